@@ -1,0 +1,18 @@
+"""A laboratory for sequential electricity markets."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mkt.api import run, simulate
+
+__version__ = "0.1.0"
+__all__ = ["run", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    # The numerical libraries take a second to import, which `mkt --help` must not pay.
+    if name in __all__:
+        from importlib import import_module
+
+        return getattr(import_module("mkt.api"), name)
+    raise AttributeError(f"module 'mkt' has no attribute {name!r}")

@@ -1,0 +1,155 @@
+"""What the schema cannot see: names that refer to nothing, and numbers that contradict each other."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from mkt.case.schema import Case
+from mkt.case.source import Key, Problem
+from mkt.case.units import MergedUnit, merged_units
+from mkt.errors import suggest
+
+PROBABILITY_SLACK = 0.02
+ROUNDING = 1e-9
+MOST_SCENARIOS = 10_000
+Problems = Iterator[Problem]
+
+
+def problems(case: Case) -> Problems:
+    units = merged_units(case)
+    if case.market.price_floor >= case.market.price_cap:
+        yield Problem(("market", "price_cap"), f"must be above price_floor ({case.market.price_floor:g}).")
+        return
+    yield from _network(case)
+    for unit in units:
+        yield from _unit(case, unit)
+    yield from _demand(case)
+    yield from _scenarios(case)
+    yield from _offering(case, units)
+
+
+def refers(key: Key, name: str, known: Collection[str], kind: str) -> Problems:
+    if name not in known:
+        yield Problem(key, f"there is no {kind} '{name}'. {suggest(name, known)}")
+
+
+def within_price_limits(case: Case, key: Key, prices: Collection[float]) -> Problems:
+    floor, cap = case.market.price_floor, case.market.price_cap
+    if outside := [price for price in prices if not floor <= price <= cap]:
+        problem = f"{outside[0]:g} is outside the market's prices, {floor:g} to {cap:g}."
+        yield Problem(key, f"{problem} Change it, or market.price_floor or market.price_cap.")
+
+
+def sums_to_one(key: Key, probabilities: list[float | None]) -> Problems:
+    given = [probability for probability in probabilities if probability is not None]
+    if given and len(given) < len(probabilities):
+        yield Problem(key, "only some have a probability. Give one to each, or to none for equal chances.")
+    elif given and abs(sum(given) - 1) > PROBABILITY_SLACK + ROUNDING:
+        yield Problem(key, f"the probability values sum to {sum(given):g}. Make them sum to 1.")
+
+
+def _network(case: Case) -> Problems:
+    if not case.nodes:
+        yield Problem(("nodes",), "no node is listed. Add, for example, nodes: [north, south].")
+    seen = set()
+    for position, node in enumerate(case.nodes):
+        if node in seen:
+            yield Problem(("nodes", position), f"'{node}' is listed twice. Remove one.")
+        seen.add(node)
+    physical = any(line.susceptance for line in case.lines.values())
+    for name, line in case.lines.items():
+        key = ("lines", name)
+        yield from refers((*key, "from"), line.start, seen, "node")
+        yield from refers((*key, "to"), line.end, seen, "node")
+        if line.start == line.end:
+            yield Problem((*key, "to"), f"the line starts and ends at '{line.end}'. Change one end.")
+        if not -line.backward <= line.scheduled <= line.capacity:
+            yield Problem((*key, "scheduled"), f"must be within the capacity, {-line.backward:g} to {line.capacity:g}.")
+        if physical and not line.susceptance:
+            yield Problem(key, "has no susceptance, though other lines do. Give one to every line, or to none.")
+
+
+def _unit(case: Case, unit: MergedUnit) -> Problems:
+    key = ("units", unit.name)
+    if (technology := unit.values.get("technology")) and technology not in case.technologies:
+        yield from refers((*key, "technology"), technology, case.technologies, "technology")
+        return
+    needed = ["node", "capacity", "cost", *(f"{way}.cost" for way in ("up", "down") if way in unit.values)]
+    if missing := [name for name in needed if name not in unit.values]:
+        yield Problem(key, f"{', '.join(missing)} must be given, here or in the unit's technology.")
+        return
+    yield from refers(unit.keys["node"], unit.values["node"], case.nodes, "node")
+    if len(set(unit.lengths.values())) > 1:
+        lengths = ", ".join(f"{name} has {length}" for name, length in unit.lengths.items())
+        yield Problem(key, f"its lists disagree on the number of blocks: {lengths}. Make them equally long.")
+        return
+    yield from _costs(case, unit)
+    if unit.name in case.weather_driven:
+        if "down.limit" in unit.values:
+            yield Problem(unit.keys["down.limit"], f"'{unit.name}' must follow the weather down. Remove the limit.")
+        if np.isinf(unit.volumes("capacity")).any():
+            yield Problem(unit.keys["capacity"], f"'{unit.name}' is weather-driven, so it needs a number.")
+
+
+def _costs(case: Case, unit: MergedUnit) -> Problems:
+    for name, sign in (("cost", 1), ("up.cost", 1), ("down.cost", -1)):
+        if name not in unit.values:
+            continue
+        key, prices = unit.keys[name], unit.prices(name)
+        yield from within_price_limits(case, key, prices.tolist())
+        if len(wrong := np.flatnonzero(sign * np.diff(prices) < 0)):
+            first, second = prices[wrong[0] : wrong[0] + 2]
+            problem = f"{'falls' if sign > 0 else 'rises'} from {first:g} to {second:g} at block {wrong[0] + 2}."
+            yield Problem(key, f"{problem} Reorder the blocks; if a decimal was meant, write a point, not a comma.")
+        elif len(wrong := np.flatnonzero(sign * (prices - unit.prices("cost")) < 0)):
+            block = wrong[0]
+            problem = f"{prices[block]:g} is {'below' if sign > 0 else 'above'} the cost of block {block + 1}"
+            fix = "Keep down cost ≤ cost ≤ up cost."
+            yield Problem(key, f"{problem} of '{unit.name}', {unit.prices('cost')[block]:g}. {fix}")
+
+
+def _demand(case: Case) -> Problems:
+    for node in case.demand:
+        yield from refers(("demand", node), node, case.nodes, "node")
+    for name, buyer in case.buyers.items():
+        yield from refers(("buyers", name, "node"), buyer.node, case.nodes, "node")
+        yield from within_price_limits(case, ("buyers", name, "value"), [buyer.value])
+        if name in case.units:
+            yield Problem(("buyers", name), "a unit has the same name. Rename one, so that results tell them apart.")
+
+
+def _scenarios(case: Case) -> Problems:
+    if len(case.scenarios) > MOST_SCENARIOS:
+        yield Problem(("scenarios",), f"{len(case.scenarios):,} is more than the limit of {MOST_SCENARIOS:,}.")
+        return
+    yield from sums_to_one(("scenarios",), [scenario.probability for scenario in case.scenarios.values()])
+    weather_driven = case.weather_driven
+    for name, scenario in case.scenarios.items():
+        key = ("scenarios", name)
+        for field in ("demand", "imbalance"):
+            for node in getattr(scenario, field):
+                yield from refers((*key, field, node), node, case.nodes, "node")
+        for unit in scenario.available:
+            yield from refers((*key, "available", unit), unit, case.units, "unit")
+        for unit in scenario.forecast:
+            yield from refers((*key, "forecast", unit), unit, sorted(weather_driven), "unit named under 'available':")
+        for unit in sorted((weather_driven & set(case.units)) - set(scenario.available)):
+            yield Problem((*key, "available"), f"'{unit}' has a share in other scenarios, but none here. Add it.")
+
+
+def _offering(case: Case, units: list[MergedUnit]) -> Problems:
+    firms = list(dict.fromkeys(unit.firm for unit in units))
+    if case.strategic is None:
+        yield Problem(("strategic",), f"the {case.study} study needs the firm's name. {suggest('', firms)}")
+        return
+    yield from refers(("strategic",), case.strategic, firms, "firm")
+    for unit in units:
+        if unit.firm == case.strategic and unit.name in case.weather_driven:
+            problem = "the offering study's firm must be flexible, but this unit is named under 'available'."
+            yield Problem(("units", unit.name), f"{problem} Give it to another firm.")
+        if unit.firm == case.strategic and np.isinf(unit.values.get("capacity", 0)).any():
+            yield Problem(unit.keys["capacity"], "the strategic firm's capacity must be a number.")
+    for node in case.simulation.net_export:
+        yield from refers(("simulation", "net_export", node), node, case.nodes, "node")
+    if case.simulation.history and case.simulation.synthetic:
+        yield Problem(("simulation", "history"), "'synthetic' is given too. Keep one of the two.")

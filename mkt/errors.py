@@ -1,0 +1,33 @@
+"""The two ways in which a run can fail: the input is wrong, or no trustworthy result came out."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+NAMES_LISTED = 12
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message names the place, the cause and a likely fix. Exit status 2."""
+
+
+class SolverError(RuntimeError):
+    """An optimisation gave no usable result. Exit status 3."""
+
+
+class InfeasibleError(SolverError):
+    """The solver proved that no solution exists."""
+
+
+class CertificateError(SolverError):
+    """A result failed its independent check, so it is not reported."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The likely fix for a name that is not among the known ones."""
+    names = list(known)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    if close := get_close_matches(name.casefold(), folded, n=1, cutoff=0.7):
+        return f"Did you mean '{folded[close[0]]}'?"
+    if not names:
+        return "None is defined."
+    return f"Use one of: {', '.join(names[:NAMES_LISTED])}{', ...' if len(names) > NAMES_LISTED else '.'}"

@@ -1,0 +1,163 @@
+"""Numbers and times as people and spreadsheets write them. What a file leaves open is refused, never guessed."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset({"", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null", "none"})
+SPACES = "[\\s\u00a0\u202f\u2009'’]"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
+MOMENT = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:(?P<compact>\d{8})|(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-./ ]) ?(?P<b>\d{1,2}|[a-z]{3,9})\.?[-./, ] ?(?P<c>\d{1,4}))"
+    r"(?:,?[t ]+(?P<hour>\d{1,2})(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)? ?(?P<half>[ap]m)?)?"
+    r" ?\(?(?P<zone>z|utc|gmt)?(?P<offset>[+-]\d\d(?::?\d\d)?)?\)?"
+)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user says about a file that does not say it itself."""
+
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    timezone: str | None = None
+
+
+class CellError(ValueError):
+    """A cell that cannot be read. The table adds the file, the line and the column."""
+
+    def __init__(self, cell: Any, problem: str) -> None:
+        super().__init__(problem)
+        self.cell = cell
+
+
+def _bare(cell: str) -> str:
+    return re.sub(SPACES, "", cell).replace("−", "-").replace("–", "-")
+
+
+def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> str:
+    """The decimal mark that the cells prove. `1,234` alone proves nothing; `1,23`, `0,234` and `1.234,5` do."""
+    if dialect.decimal:
+        return "." if dialect.decimal == "point" else ","
+    proof: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
+    for cell in cells:
+        if not isinstance(cell, str) or not (marks := re.findall("[.,]", cell)):
+            continue
+        last = marks[-1]
+        if marks.count(last) > 1:
+            proof.setdefault("," if last == "." else ".", cell)
+        elif re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+            doubtful.setdefault(last, cell)
+        elif re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", _bare(cell), re.IGNORECASE):
+            proof.setdefault(last, cell)
+        if len(proof) == 2:
+            other = next(value for value in proof.values() if value != cell)
+            raise CellError(cell, f"'{cell}' and '{other}' use different decimal marks. Use one throughout.")
+    if proof:
+        return next(iter(proof))
+    if not doubtful or (delimiter == "," and "," not in doubtful):
+        return "."
+    cell = next(iter(doubtful.values()))
+    problem = f"the mark in '{cell}' could be a decimal or a thousands mark."
+    raise CellError(cell, f"{problem} Say which with --decimal point or --decimal comma.")
+
+
+def number(cell: Any, mark: str) -> float:
+    """A finite number, or NaN for a cell that is left empty."""
+    if isinstance(cell, str):
+        if cell.casefold() in MISSING:
+            return np.nan
+        text, thousands = _bare(cell), "," if mark == "." else "."
+        if thousands in text:
+            grouped = re.fullmatch(rf"[-+]?\d{{1,3}}(\{thousands}\d{{3}})+(\{mark}\d*)?", text)
+            text = text.replace(thousands, "") if grouped else "?"
+        try:
+            value = float(text.replace(mark, ".").replace("_", "?"))
+        except ValueError:
+            raise CellError(cell, f"'{cell}' is not a number. Write one like 1234{mark}5.") from None
+    elif isinstance(cell, date | bool) or not hasattr(cell, "__float__"):
+        raise CellError(cell, f"'{cell}' is not a number. Format the cell as one.")
+    else:
+        value = float(cell)
+    if not np.isfinite(value):
+        raise CellError(cell, f"'{cell}' is not a finite number. Give a number, or leave a missing value empty.")
+    return value
+
+
+def moments(cells: list[Any], dialect: Dialect) -> list[pd.Timestamp]:
+    """Each cell as a time: in UTC where it carries an offset, and without a zone where it does not."""
+    matches = {cell: MOMENT.fullmatch(" ".join(cell.casefold().split())) for cell in cells if isinstance(cell, str)}
+    day_first = _day_first({cell: match for cell, match in matches.items() if match}, dialect)
+    return [_moment(cell, matches.get(cell), day_first) for cell in cells]
+
+
+def _day_first(matches: dict[str, re.Match[str]], dialect: Dialect) -> bool:
+    if dialect.dates:
+        return dialect.dates == "day-first"
+    proof: dict[bool, str] = {}
+    doubtful = None
+    for cell, match in matches.items():
+        first, second = match["a"], match["b"]
+        if match["compact"] or len(first) > 2 or not second.isdigit():
+            continue
+        if int(first) > 12 or match["mark"] == ".":
+            proof.setdefault(True, cell)
+        elif int(second) > 12:
+            proof.setdefault(False, cell)
+        elif int(first) != int(second):
+            doubtful = doubtful or cell
+    if len(proof) == 2:
+        raise CellError(
+            proof[False], f"'{proof[False]}' has the month first, but '{proof[True]}' the day. Use one order."
+        )
+    if doubtful and not proof:
+        problem = f"the day and the month in '{doubtful}' cannot be told apart."
+        raise CellError(doubtful, f"{problem} Say which with --dates day-first or --dates month-first.")
+    return next(iter(proof), True)
+
+
+def _moment(cell: Any, match: re.Match[str] | None, day_first: bool) -> pd.Timestamp:
+    try:
+        if isinstance(cell, date):
+            moment = pd.Timestamp(cell)
+            return (moment.tz_convert("UTC") if moment.tzinfo else moment).round("s")
+        if match:
+            return _assemble(match, day_first)
+        days = float(str(cell).replace(",", "."))
+        if SPREADSHEET_DAYS[0] < days < SPREADSHEET_DAYS[1]:
+            return (SPREADSHEET_EPOCH + pd.Timedelta(days=days)).round("min")
+    except ValueError:
+        pass
+    raise CellError(cell, f"'{cell}' is not a time. Write one like 2024-01-31 13:00.")
+
+
+def _assemble(match: re.Match[str], day_first: bool) -> pd.Timestamp:
+    if compact := match["compact"]:
+        year, month, day = compact[:4], compact[4:6], compact[6:]
+    elif match["a"].isdigit() and len(match["a"]) == 4:
+        year, month, day = match["a"], match["b"], match["c"]
+    elif match["b"].isalpha() or (day_first and match["a"].isdigit()):
+        day, month, year = match["a"], match["b"], match["c"]
+    else:
+        month, day, year = match["a"], match["b"], match["c"]
+    hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
+    if len(year) not in (2, 4) or hour > 24 or minute > 59 or second > 59:
+        raise ValueError
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
+    month_number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
+    moment = pd.Timestamp(int(year) + (2000 if len(year) == 2 else 0), month_number, int(day))
+    moment += pd.Timedelta(hours=hour, minutes=minute, seconds=second)
+    if offset := match["offset"]:
+        digits = offset[1:].replace(":", "")
+        shift = pd.Timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+        moment += shift if offset[0] == "-" else -shift
+    return moment.tz_localize("UTC") if offset or match["zone"] else moment

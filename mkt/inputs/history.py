@@ -1,0 +1,75 @@
+"""The history table: forecasts and outcomes by hour and node."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from mkt.errors import InputError, suggest
+from mkt.inputs.cells import Dialect
+from mkt.inputs.table import Table, read_table
+
+KEYS = ("time", "node")
+REQUIRED = ("demand_forecast", "demand")
+OPTIONAL = ("wind_forecast", "wind", "net_export", "imbalance")
+
+
+def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Dataset:
+    """The complete hours of a history file, over `time` (UTC) and `node`. Its attributes hold `notes` and `sha256`."""
+    table = read_table(path, (*KEYS, *REQUIRED), OPTIONAL, dialect)
+    rows = _rows(table, nodes)
+    found = list(rows["node"].unique())
+    if missing := [node for node in nodes if node not in found]:
+        fix = f"{suggest(missing[0], found)} Every node needs rows; give zeros to one that has no demand."
+        raise InputError(f"{path}, node: there are no rows for the case's node '{missing[0]}'. {fix}")
+    notes = []
+    if extra := [node for node in found if node not in nodes]:
+        notes.append(f"{path.name}: left out {', '.join(extra)}, which the case has no node for.")
+    history = complete_hours(rows[rows["node"].isin(nodes)], nodes, str(path))
+    if skipped := history.attrs["incomplete"]:
+        notes.append(f"{path.name}: skipped {skipped:,} incomplete hours; {history.sizes['time']:,} are complete.")
+    return history.assign_attrs(notes=notes, sha256=table.sha256, source=str(path), synthetic=False)
+
+
+def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.Dataset:
+    """Rows of the history table as a dataset. A series that a node lacks altogether is zero; a gap drops the hour."""
+    rows = rows.assign(time=rows["time"].dt.tz_convert(None))
+    history = xr.Dataset.from_dataframe(rows.set_index(list(KEYS))).reindex(node=list(nodes)).sortby("time")
+    absent = history.isnull().all("time")
+    if "imbalance" in history and absent["imbalance"].all():
+        history = history.drop_vars("imbalance")
+    for node in nodes:
+        has = {name for name in history.data_vars if not absent[name].sel(node=node)}
+        needed = {*REQUIRED, *(("wind", "wind_forecast") if has & {"wind", "wind_forecast"} else ())}
+        if lacking := sorted(needed - has):
+            raise InputError(f"{source}, {lacking[0]}: node '{node}' has no value in any hour. Add that series.")
+    for name in OPTIONAL:
+        if name in history:
+            history[name] = history[name].where(~absent[name], 0.0)
+        elif name != "imbalance":
+            history[name] = xr.zeros_like(history["demand"])
+    complete = history.dropna("time")
+    span = (history.indexes["time"][-1] - history.indexes["time"][0]) // pd.Timedelta(hours=1) + 1
+    return complete.assign_attrs(incomplete=span - complete.sizes["time"])
+
+
+def _rows(table: Table, nodes: Sequence[str]) -> pd.DataFrame:
+    rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL) if name in table.frame])
+    names = table.text("node")
+    if (names == "").any():
+        table.fail(names.index[names == ""][0], "node", "the cell is empty. Name the node, or remove the row.")
+    spelling = {node.casefold(): node for node in nodes}
+    rows["node"] = names.map(
+        {name: name if name in nodes else spelling.get(name.casefold(), name) for name in set(names)}
+    )
+    rows["time"] = table.times("time", rows["node"])
+    if (off := rows["time"] != rows["time"].dt.floor("h")).any():
+        line = rows.index[off][0]
+        table.fail(line, "time", f"{rows['time'][line]:%Y-%m-%d %H:%M} is not a whole hour. Average the rows to hours.")
+    rows = rows.drop_duplicates()
+    if (repeated := rows.duplicated(list(KEYS))).any():
+        line = rows.index[repeated][0]
+        problem = f"{rows['node'][line]} has a second, different row for {rows['time'][line]:%Y-%m-%d %H:%M} UTC."
+        table.fail(line, "time", f"{problem} Remove one; if the times are local, name the zone with --timezone.")
+    return rows

@@ -1,0 +1,173 @@
+"""The one reader behind every input table: CSV in any dialect, Parquet or a workbook."""
+
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NoReturn
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from mkt.errors import InputError
+from mkt.inputs import cells
+from mkt.inputs.cells import CellError, Dialect
+from mkt.inputs.grid import Grid, grids
+from mkt.inputs.text import digest, read_bytes
+
+MOST_MEGABYTES = 200
+
+
+def column_name(cell: Any) -> str:
+    """`Demand forecast (MW)` is `demand_forecast`."""
+    unit = r"[(\[]\s*(mw|mwh|mwh/h|utc|\S*/mwh)\s*[)\]]"
+    return re.sub(r"[\W_]+", "_", re.sub(unit, "", str(cell).casefold())).strip("_")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Raw cells under their column names. The index is the line in the file."""
+
+    path: Path
+    frame: pd.DataFrame
+    sha256: str
+    dialect: Dialect
+    delimiter: str | None = None
+
+    def fail(self, line: int, column: str, problem: str) -> NoReturn:
+        raise InputError(f"{self.path}, line {line}, {column}: {problem}")
+
+    def text(self, column: str) -> pd.Series:
+        """Names. A spreadsheet stores the name 1 as the number 1.0."""
+        return self._convert(column, lambda cell: f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip(), "")
+
+    def numbers(self, columns: Sequence[str]) -> pd.DataFrame:
+        """Columns that share one decimal mark. Empty cells are NaN."""
+        written = [column for column in columns if self.frame[column].dtype.kind not in "fiu"]
+        with self._placing(columns):
+            distinct = [cell for column in written for cell in self.frame[column].unique()]
+            mark = cells.decimal_mark(distinct, self.dialect, self.delimiter)
+            return pd.DataFrame({column: self._numbers(column, mark) for column in columns})
+
+    def times(self, column: str, groups: pd.Series | None = None) -> pd.Series:
+        """UTC times. In local time, the autumn's repeated hour is told apart by its order within each group."""
+        codes, distinct = pd.factorize(self.frame[column].astype(object).fillna(""))
+        with self._placing([column]):
+            moments = cells.moments(list(distinct), self.dialect)
+        zoned = np.array([moment.tzinfo is not None for moment in moments])[codes]
+        clock = pd.DatetimeIndex([moment.tz_localize(None) for moment in moments]).as_unit("us")[codes]
+        times = pd.Series(clock, index=self.frame.index)
+        if self.dialect.timezone and not zoned.all():
+            times[~zoned] = self._from_local(column, times[~zoned], groups)
+        return times.dt.tz_localize("UTC")
+
+    def _from_local(self, column: str, clock: pd.Series, groups: pd.Series | None) -> pd.Series:
+        try:
+            zone = ZoneInfo(str(self.dialect.timezone))
+        except (KeyError, ValueError, OSError):
+            problem = f"--timezone: '{self.dialect.timezone}' is not a time zone."
+            raise InputError(f"{problem} Use a name like Europe/Oslo or UTC.") from None
+        keys = [clock] if groups is None else [clock, groups[clock.index]]
+        newest_first = clock.iloc[0] > clock.iloc[-1]
+        summer = (clock.groupby(keys).cumcount(ascending=not newest_first) == 0).to_numpy()
+        times = clock.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+        if times.isna().any():
+            line = times.index[times.isna()][0]
+            self.fail(line, column, f"{clock[line]} does not exist in {zone}: the clocks skip it. Check --timezone.")
+        return times.dt.tz_convert(None)
+
+    def _numbers(self, column: str, mark: str) -> pd.Series:
+        values = self.frame[column]
+        if values.dtype.kind in "fiu" and not np.isinf(values.astype(float)).any():
+            return values.astype(float)
+        return self._convert(column, lambda cell: cells.number(cell, mark), np.nan).astype(float)
+
+    def _convert(self, column: str, read: Callable[[Any], Any], missing: Any) -> pd.Series:
+        codes, distinct = pd.factorize(self.frame[column])
+        return pd.Series(np.array([*map(read, distinct), missing], dtype=object)[codes], index=self.frame.index)
+
+    @contextmanager
+    def _placing(self, columns: Sequence[str]) -> Iterator[None]:
+        """Give a cell's error its line and column."""
+        try:
+            yield
+        except CellError as error:
+            for column in columns:
+                found = self.frame.index[self.frame[column].astype(object).fillna("") == error.cell]
+                if len(found):
+                    self.fail(found[0], column, str(error))
+            raise InputError(f"{self.path}: {error}") from None
+
+
+def read_table(path: Path, required: Sequence[str], optional: Sequence[str], dialect: Dialect) -> Table:
+    """The table under the first row that names the required columns."""
+    content = read_bytes(path, MOST_MEGABYTES)
+    frame, delimiter = (_parquet(content, path), None) if content[:4] == b"PAR1" else _find(content, path, required)
+    _check_columns(list(frame.columns), path, required, optional)
+    if frame.empty:
+        raise InputError(f"{path}: there are no rows under the header.")
+    return Table(path, frame, digest(content), dialect, delimiter)
+
+
+def _parquet(content: bytes, path: Path) -> pd.DataFrame:
+    try:
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (ValueError, OSError, TypeError, NotImplementedError) as error:
+        raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
+    if any(frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    return frame.rename(columns=column_name).set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _find(content: bytes, path: Path, required: Sequence[str]) -> tuple[pd.DataFrame, str | None]:
+    """The reading and the row that name the most required columns."""
+    best: tuple[int, Grid, int] | None = None
+    for grid in grids(content, path):
+        for position, row in enumerate(grid.head):
+            named = len(set(required) & set(map(column_name, row)))
+            if named > (best[0] if best else 0):
+                best = named, grid, position
+    if best is None:
+        raise InputError(f"{path}: no header row was found. The table needs the columns {', '.join(required)}.")
+    _, grid, position = best
+    return below_header(grid, position, [column_name(cell) for cell in grid.head[position]], path), grid.delimiter
+
+
+def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.DataFrame:
+    """The rows after the header, without empty rows, repeated headers and columns that have no name."""
+    header = [_trim(cell) for cell in grid.head[position]]
+    rows, lines = [], []
+    for index, (line, raw) in enumerate(grid.rows):
+        row = [_trim(cell) for cell in raw]
+        if index <= position or row == header or row.count("") == len(row) or str(row[0]).startswith("#"):
+            continue
+        if any(cell != "" for cell in row[len(names) :]):
+            problem = f"{len(row)} cells under a header of {len(names)}."
+            raise InputError(
+                f"{path}, line {line}: {problem} Put quotes round any value with '{grid.delimiter}' in it."
+            )
+        rows.append(row[: len(names)] + [""] * (len(names) - len(row)))
+        lines.append(line)
+    frame = pd.DataFrame(rows, index=lines, columns=names, dtype=object)
+    return frame.loc[:, [bool(name) for name in names]]
+
+
+def _trim(cell: Any) -> Any:
+    return cell.strip().strip("\u200b") if isinstance(cell, str) else cell
+
+
+def _check_columns(names: list[str], path: Path, required: Sequence[str], optional: Sequence[str]) -> None:
+    known = [*required, *optional]
+    absent = [name for name in known if name not in names]
+    for name in names:
+        if name in known and names.count(name) > 1:
+            raise InputError(f"{path}: the column '{name}' appears twice. Remove one.")
+        # A misspelt optional column would otherwise change the study without a word.
+        if name not in known and (meant := get_close_matches(name, absent, n=1, cutoff=0.85)):
+            raise InputError(f"{path}: the column '{name}' is not known. Did you mean '{meant[0]}'?")
+    if missing := [name for name in required if name in absent]:
+        raise InputError(f"{path}: no column {', '.join(map(repr, missing))}. The header has: {', '.join(names)}.")

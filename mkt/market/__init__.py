@@ -1,0 +1,1 @@
+"""The plain market: networks, the auction stages, the price and tie rules, and settlement."""

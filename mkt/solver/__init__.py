@@ -1,0 +1,1 @@
+"""Runs HiGHS: options, status, re-solving."""

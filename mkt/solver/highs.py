@@ -1,0 +1,66 @@
+"""Handing a programme to HiGHS, with every return value checked."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from mkt.arrays import Bools
+from mkt.errors import SolverError
+from mkt.solver.program import Program
+
+Option = bool | int | float | str
+Status = highspy.HighsModelStatus
+FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+
+
+def version() -> str:
+    return f"HiGHS {highspy.Highs().version()}"
+
+
+def checked(status: Any, action: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {action}.")
+
+
+def set_options(highs: Any, **options: Option) -> None:
+    """HiGHS ignores a misspelt option unless its return value is read."""
+    for name, value in options.items():
+        checked(highs.setOptionValue(name, value), f"set the option {name} to {value}")
+
+
+def load(program: Program, integer: Bools | None = None, **options: Option) -> Any:
+    """A silent, single-threaded HiGHS instance that holds the programme."""
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    set_options(highs, output_flag=False, threads=1, **options)
+    matrix = program.matrix if program.matrix.format in ("csc", "csr") else program.matrix.tocsc()
+    layout = highspy.MatrixFormat.kColwise if matrix.format == "csc" else highspy.MatrixFormat.kRowwise
+    rows, columns = matrix.shape
+    status = highs.passModel(
+        columns,
+        rows,
+        matrix.nnz,
+        int(layout),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        np.zeros(columns, np.int32) if integer is None else integer.astype(np.int32),
+    )
+    checked(status, "load the model")
+    return highs
+
+
+def run(highs: Any) -> Any:
+    """Solve, and return the model's status."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        # HiGHS has one thread pool per process, and refuses a size other than the one that another library chose.
+        set_options(highs, threads=0)
+        highs.run()
+    return highs.getModelStatus()

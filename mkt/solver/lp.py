@@ -1,0 +1,100 @@
+"""A linear programme that stays in HiGHS and is re-solved, warm, after changes of costs and bounds."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mkt.arrays import Floats
+from mkt.errors import InfeasibleError, SolverError
+from mkt.solver.highs import Status, checked, load, run, set_options
+from mkt.solver.program import Program
+
+Bounds = tuple[Floats, Floats]
+ZERO_DUAL = 2e-7  # just above HiGHS's own dual feasibility tolerance
+PRESOLVE_FROM = 20_000  # columns; on smaller models presolve costs more than it saves
+
+
+class Solution:
+    """An optimum. The arrays are copied out of HiGHS only when asked for."""
+
+    def __init__(self, value: float, raw: Any) -> None:
+        self.value = value
+        self._raw = raw
+
+    @cached_property
+    def point(self) -> Floats:
+        return np.array(self._raw.col_value)
+
+    @cached_property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._raw.col_dual)
+
+    @cached_property
+    def duals(self) -> Floats:
+        """The rise in cost per unit rise of each row's bounds."""
+        return np.array(self._raw.row_dual)
+
+
+class Solver:
+    def __init__(self, program: Program) -> None:
+        rows, columns = program.matrix.shape
+        self._highs = load(program, presolve="on" if columns >= PRESOLVE_FROM else "off", solver="simplex")
+        self._columns = np.arange(columns, dtype=np.int32)
+        self._rows = np.arange(rows, dtype=np.int32)
+        self.cost = program.cost
+        self.bounds: Bounds = program.lower, program.upper
+        self.row_bounds: Bounds = program.row_lower, program.row_upper
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        self.bounds = lower, upper
+        checked(self._highs.changeColsBounds(len(lower), self._columns, lower, upper), "change bounds")
+
+    def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
+        self.row_bounds = lower, upper
+        checked(self._highs.changeRowsBounds(len(lower), self._rows, lower, upper), "change row bounds")
+
+    def solve(self, cost: Floats | None = None) -> Solution:
+        """Minimise a new objective, or the last one."""
+        highs = self._highs
+        if cost is not None:
+            self.cost = cost
+            checked(highs.changeColsCost(len(cost), self._columns, cost), "change costs")
+        status = run(highs)
+        if status not in (Status.kOptimal, Status.kInfeasible):
+            # A warm start can stall where a cold one does not.
+            highs.clearSolver()
+            set_options(highs, presolve="on")
+            status = run(highs)
+        if status != Status.kOptimal:
+            kind = InfeasibleError if status == Status.kInfeasible else SolverError
+            raise kind(f"A linear programme ended with the status '{highs.modelStatusToString(status)}'.")
+        return Solution(highs.getObjectiveValue(), highs.getSolution())
+
+    def keep_optimal(self, solution: Solution, zero: float = ZERO_DUAL) -> None:
+        """Shrink the feasible set to the optima of the objective just solved, so that another can break the ties.
+
+        By complementary slackness those are the points that keep every column and row with a non-zero dual at its
+        bound. Unlike a row that pins the objective, this needs no slack that a later objective could exploit.
+        """
+        self.set_bounds(*_tight(self.bounds, solution.reduced_costs, zero))
+        self.set_row_bounds(*_tight(self.row_bounds, solution.duals, zero))
+
+    @contextmanager
+    def restoring(self) -> Iterator[None]:
+        """Undo, on leaving, every change of bounds made inside."""
+        bounds, row_bounds = self.bounds, self.row_bounds
+        try:
+            yield
+        finally:
+            self.set_bounds(*bounds)
+            self.set_row_bounds(*row_bounds)
+
+
+def _tight(bounds: Bounds, duals: Floats, zero: float) -> Bounds:
+    lower, upper = bounds
+    at_upper = (duals < -zero) & np.isfinite(upper)
+    at_lower = (duals > zero) & np.isfinite(lower)
+    return np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)

@@ -1,0 +1,115 @@
+"""Maximising a mixed-integer model, in a way that does not depend on the units of its data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from mkt.arrays import Bools, Floats
+from mkt.errors import InfeasibleError, SolverError
+from mkt.solver.builder import Builder
+from mkt.solver.highs import FEASIBLE, Option, Status, load, run
+from mkt.solver.lp import Solver
+from mkt.solver.program import Program
+
+# A binary that is 1e-6 from whole, times a block's size, lets real money through; hence tighter than the default.
+INTEGRALITY = 1e-8
+COLUMN_SIZE = 16.0
+ROW_SIZE = 16.0
+OBJECTIVE_SIZE = 1e4
+ABSOLUTE_GAP = 1e-7  # in the scaled objective
+# On models this small, the sub-MIP heuristics and restarts take longer than the search that they are meant to shorten.
+QUICK: dict[str, Option] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a search may stop."""
+
+    gap: float = 1e-8
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best point found (none if time ran out first), its value, and the most that any point could reach."""
+
+    point: Floats | None
+    value: float
+    bound: float
+    proven: bool
+
+
+def maximise(builder: Builder, limits: Limits, *, quick: bool = True) -> Optimum:
+    """Search, then fix the integers and solve the rest again, so that the point meets every row without their slack."""
+    original, integer = builder.program(), builder.integer
+    program, column_unit, objective_unit = _scaled(original, integer)
+    options: dict[str, Option] = {
+        "mip_rel_gap": limits.gap,
+        "mip_abs_gap": ABSOLUTE_GAP,
+        "mip_feasibility_tolerance": INTEGRALITY,
+        "time_limit": np.inf if limits.seconds is None else limits.seconds,
+        **(QUICK if quick else {}),
+    }
+    highs = load(program, integer, **options)
+    status = run(highs)
+    if status not in (Status.kOptimal, Status.kTimeLimit):
+        # Presolve's verdict is not final on a model whose every solution sits on a tie.
+        highs = load(program, integer, presolve="off", **options)
+        status = run(highs)
+    info = highs.getInfo()
+    if status not in (Status.kOptimal, Status.kTimeLimit):
+        kind = InfeasibleError if status == Status.kInfeasible else SolverError
+        raise kind(f"The search ended with the status '{highs.modelStatusToString(status)}'.")
+    proven = status == Status.kOptimal
+    bound = info.mip_dual_bound if integer.any() else (info.objective_function_value if proven else -np.inf)
+    if info.primal_solution_status != FEASIBLE:
+        return Optimum(None, -np.inf, -bound * objective_unit, proven=False)
+    point = _with_whole_integers(program, integer, np.array(highs.getSolution().col_value)) * column_unit
+    return Optimum(point, float(-original.cost @ point), -bound * objective_unit, proven)
+
+
+def _with_whole_integers(program: Program, integer: Bools, point: Floats) -> Floats:
+    whole = np.round(point)
+    fixed = replace(
+        program, lower=np.where(integer, whole, program.lower), upper=np.where(integer, whole, program.upper)
+    )
+    try:
+        return Solver(fixed).solve().point
+    except InfeasibleError:
+        # The point is feasible only within the search's tolerance. Whoever reports it certifies it first.
+        return np.where(integer, whole, point)
+
+
+def _scaled(program: Program, integer: Bools) -> tuple[Program, Floats, float]:
+    """Rescale by powers of two, which loses no digits, so that HiGHS's absolute tolerances act as relative ones."""
+    size = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    column_unit = np.where(integer | (size <= 1), 1.0, _power_of_two(size / COLUMN_SIZE))
+    matrix = program.matrix
+    values = matrix.data * np.repeat(column_unit, np.diff(matrix.indptr))
+    largest = np.zeros(matrix.shape[0])
+    np.maximum.at(largest, matrix.indices, np.abs(values))
+    row_unit = np.where(largest == 1, 1.0, _power_of_two(largest / ROW_SIZE))
+    cost = program.cost * column_unit
+    objective_unit = float(_power_of_two(np.abs(cost).max(keepdims=True, initial=0.0) / OBJECTIVE_SIZE)[0])
+    scaled = Program(
+        sparse.csc_array((values / row_unit[matrix.indices], matrix.indices, matrix.indptr), shape=matrix.shape),
+        cost / objective_unit,
+        program.lower / column_unit,
+        program.upper / column_unit,
+        program.row_lower / row_unit,
+        program.row_upper / row_unit,
+    )
+    return scaled, column_unit, objective_unit
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    usable = np.isfinite(sizes) & (sizes > 0)
+    return np.asarray(2.0 ** np.round(np.log2(np.where(usable, sizes, 1.0))))

@@ -1,0 +1,63 @@
+"""A linear programme as plain matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from mkt.arrays import Floats, Ints, Sparse
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost·z subject to row_lower ≤ matrix z ≤ row_upper and lower ≤ z ≤ upper."""
+
+    matrix: Sparse
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+    def part(self, rows: Ints, columns: Ints) -> "Program":
+        """The programme on some rows and columns, with the other columns at zero."""
+        return Program(
+            sparse.csc_array(self.matrix[:, columns][rows]),
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+        )
+
+    def violation(self, point: Floats) -> float:
+        """By how much a point breaks its worst bound or row."""
+        activity = self.matrix @ point
+        excesses = (self.lower - point, point - self.upper, self.row_lower - activity, activity - self.row_upper)
+        return float(np.concatenate(excesses).max(initial=0.0))
+
+    def dual_face(self, point: Floats, tolerance: float) -> "Program":
+        """The row duals y that prove `point` optimal, as a programme in y with no objective.
+
+        Its rows say that each reduced cost, cost − matrixᵀ y, may be positive only at a lower bound and negative only
+        at an upper one. Its bounds say the same of y and the rows.
+        """
+        activity = self.matrix @ point
+        return Program(
+            self.matrix.T,
+            np.zeros(len(activity)),
+            np.where(activity >= self.row_upper - tolerance, -np.inf, 0.0),
+            np.where(activity <= self.row_lower + tolerance, np.inf, 0.0),
+            np.where(point <= self.lower + tolerance, -np.inf, self.cost),
+            np.where(point >= self.upper - tolerance, np.inf, self.cost),
+        )
+
+
+def side_by_side(matrix: Sparse, copies: int) -> Sparse:
+    """A block-diagonal matrix of independent copies. Ten times quicker than `sparse.kron` on small matrices."""
+    matrix = matrix.tocsc()
+    shift = np.arange(copies)[:, None]
+    rows, columns = matrix.shape
+    indices = (matrix.indices + shift * rows).ravel()
+    starts = np.append((matrix.indptr[:-1] + shift * matrix.nnz).ravel(), matrix.nnz * copies)
+    return sparse.csc_array((np.tile(matrix.data, copies), indices, starts), shape=(rows * copies, columns * copies))
