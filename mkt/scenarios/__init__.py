@@ -1,0 +1,1 @@
+"""What may happen: scenarios drawn from a history, and a synthetic history to draw them from."""
