@@ -1,0 +1,389 @@
+"""The plain market against hand calculations and published figures."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pytest
+import xarray as xr
+from cases import random_case, write_case
+
+from mkt.case.dataset import to_dataset
+from mkt.case.load import load_case
+from mkt.market import settlement
+from mkt.market.clearing import IN_TURN, TOGETHER, Clearing
+from mkt.market.export import build_market, scenarios_of
+from mkt.market.market import Market, Offers, Outcome
+from mkt.market.model import joint
+
+same = partial(np.testing.assert_allclose, rtol=0, atol=1e-6)
+both_designs = pytest.mark.parametrize("sessions", [IN_TURN, TOGETHER], ids=["in_turn", "together"])
+HEAD = "study: offering\nstrategic: A\nmarket: {price_floor: -50, price_cap: 200}\n"
+
+
+@dataclass
+class Cleared:
+    """Arrays are scenario × stage × block, node or line."""
+
+    case: xr.Dataset
+    market: Market
+    outcome: Outcome
+
+    def __post_init__(self):
+        market, schedule = self.market, self.outcome.schedule
+        self.price, self.low, self.high = self.outcome.price, self.outcome.price_low, self.outcome.price_high
+        self.sales = settlement.sales(market, schedule)
+        self.costs = settlement.costs(market, schedule)
+        self.revenues = settlement.revenues(market, schedule, self.price)
+        self.profit = settlement.own_profit(market, schedule, self.price)
+        self.unserved = settlement.unserved(market, schedule)
+        self.flow = market.by_stage(schedule, "flow")
+        self.bought = schedule[:, market.named("bought")]
+
+    def expected(self, values):
+        return np.tensordot(self.case["probability"].values, values, 1)
+
+
+def clear_file(path, sessions=IN_TURN, settings=(), offers=None):
+    case = to_dataset(load_case(path, settings).case)
+    market = build_market(case)
+    return Cleared(case, market, Clearing(market, sessions, scenarios_of(case)).clear(offers or market.costs))
+
+
+@pytest.fixture
+def clear(tmp_path):
+    return lambda text, *args, **kwargs: clear_file(write_case(tmp_path, HEAD + text), *args, **kwargs)
+
+
+MERIT = """
+nodes: [n]
+units:
+  C: {node: n, capacity: 100, cost: 35}
+  A: {node: n, capacity: [20, 30], cost: [10, 15]}
+  B: {node: n, capacity: 110, cost: 30}
+"""
+PAIR = """
+nodes: [west, east]
+units:
+  A: {node: west, capacity: 100, cost: 10, up: {cost: 12}, down: {cost: 8}}
+  B: {node: east, capacity: 100, cost: 40, up: {cost: 45}, down: {cost: 35}}
+"""
+
+
+@both_designs
+def test_merit_order_and_settlement(clear, sessions):
+    result = clear(MERIT + "demand: {n: 130}", sessions)
+    same(result.sales[0], [[0, 20, 30, 80], [0, 0, 0, 0]])
+    same([result.low[0, 0], result.price[0, 0], result.high[0, 0]], 30)
+    same(result.revenues[0, 0], [0, 600, 900, 2400])
+    same(result.costs[0, 0], [0, 200, 450, 2400])
+    same(result.profit[0], [850, 0])
+
+
+def test_offers_decide_the_dispatch_but_true_costs_the_profit(clear):
+    offers = Offers(np.tile([35.0, 10, 33, 30], (3, 1)), np.array([100.0, 5, 30, 110]))
+    result = clear(MERIT + "demand: {n: 130}", offers=offers)
+    same(result.sales[0, 0], [0, 5, 15, 110])
+    same(result.profit[0, 0], 5 * (33 - 10) + 15 * (33 - 15))
+
+
+def test_an_unlimited_unit_meets_any_demand(clear):
+    units = MERIT.replace("capacity: 100, cost: 35", "capacity: unlimited, cost: 35, up: {cost: 50}")
+    result = clear(units + "demand: {n: 5000}\nscenarios: {s: {imbalance: {n: 70}}}")
+    same(result.sales[0, :, 0], [4840, 70])
+    same(result.price[0, :, 0], [35, 50])
+
+
+@pytest.mark.parametrize(
+    ("line", "flow", "sold", "prices"),
+    [
+        ("from: west, to: east, capacity: unlimited", 60, [70, 0], [10, 10]),
+        ("from: west, to: east, capacity: 25", 25, [35, 35], [10, 40]),
+        ("from: east, to: west, capacity: 25", -25, [35, 35], [10, 40]),
+        ("from: east, to: west, capacity: 25, reverse_capacity: 5", -5, [15, 55], [10, 40]),
+        ("from: west, to: east, capacity: 0, reverse_capacity: 99", 0, [10, 60], [10, 40]),
+        ("from: west, to: east, capacity: 25, scheduled: 20", 25, [15, 55], [10, 40]),
+        ("from: west, to: east, capacity: 25, scheduled: -20", 25, [55, 15], [10, 40]),
+        ("from: west, to: east, capacity: 25, scheduled: 20, susceptance: 3", 25, [15, 55], [10, 40]),
+    ],
+)
+def test_a_line_limits_trade(clear, line, flow, sold, prices):
+    result = clear(PAIR + f"lines: {{l: {{{line}}}}}\ndemand: {{west: 10, east: 60}}")
+    same(result.flow[0, :, 0], flow)
+    same(result.sales[0], [sold, [0, 0]])
+    same(result.price[0, 0], prices)
+
+
+def test_regulation_uses_what_the_day_ahead_market_left_of_a_line(clear):
+    result = clear(
+        PAIR
+        + """
+lines: {l: {from: west, to: east, capacity: 25}}
+demand: {west: 10, east: 20}
+scenarios: {deficit: {imbalance: {east: 12}}, surplus: {imbalance: {east: -12}}}
+"""
+    )
+    same(result.sales[:, 1], [[5, 7], [-12, 0]])
+    same(result.flow[:, :, 0], [[20, 25], [20, 8]])
+    same(result.price[:, 1], [[12, 45], [8, 8]])
+    same(result.costs[:, 1], [[60, 315], [-96, 0]])
+
+
+@pytest.mark.parametrize(
+    ("susceptance", "capacity", "sold", "flows"),
+    [(1, 40, [30, 60], [-10, 50, 40]), (2, 44, [20, 70], [-24, 46, 44])],
+)
+def test_dc_flows_split_by_susceptance(clear, susceptance, capacity, sold, flows):
+    """Line ac takes 2/3 of a's output and 1/3 of b's; with twice the susceptance, 4/5 and 2/5.
+
+    One more MW at c then needs 2 more from b and 1 less from a, so it costs 2 × 30 − 10.
+    """
+    result = clear(
+        f"""
+nodes: [a, b, c]
+lines:
+  ab: {{from: a, to: b, capacity: 99, susceptance: 1}}
+  bc: {{from: b, to: c, capacity: 99, susceptance: 1}}
+  ac: {{from: a, to: c, capacity: {capacity}, susceptance: {susceptance}}}
+units:
+  A: {{node: a, capacity: 200, cost: 10}}
+  B: {{node: b, capacity: 200, cost: 30}}
+demand: {{c: 90}}
+"""
+    )
+    same(result.sales[0, 0], sold)
+    same(result.flow[0, 0], flows)
+    same(result.price[0, 0], [10, 30, 50])
+
+
+@both_designs
+@pytest.mark.parametrize("nodes", ["[west, east]", "[east, west]"])
+def test_shortage_and_surplus_stay_where_they_arise(clear, sessions, nodes):
+    result = clear(
+        f"""
+nodes: {nodes}
+lines: {{l: {{from: west, to: east, capacity: 500}}}}
+units:
+  A: {{node: west, capacity: 100, cost: 10}}
+  B: {{node: east, capacity: 100, cost: 40}}
+scenarios:
+  short: {{demand: {{west: 150, east: 80}}}}
+  long: {{demand: {{west: -30, east: 10}}}}
+  short_later: {{demand: {{west: 50}}, imbalance: {{west: 7}}}}
+  long_later: {{demand: {{west: 50}}, imbalance: {{west: -7}}}}
+""",
+        sessions,
+    )
+    unserved = xr.DataArray(result.unserved, {"node": result.case["node"]}, ("scenario", "stage", "node"))
+    same(unserved.sel(node="west"), [[30, 0], [-20, 0], [0, 7], [0, -7]])
+    same(unserved.sel(node="east"), 0)
+    same(result.flow[:, 1, 0], [-20, 10, 0, 0])
+    same(result.price[[0, 1, 2, 3], [0, 0, 1, 1]], [[200, 200], [-50, -50]] * 2)
+
+
+def test_an_offer_at_the_cap_or_the_floor_goes_before_the_slack(clear):
+    result = clear(
+        """
+nodes: [n]
+units:
+  A: {node: n, capacity: 10, cost: 200, down: {cost: -50}}
+scenarios: {s: {demand: {n: 12}, imbalance: {n: -11}}}
+"""
+    )
+    same(result.sales[0, :, 0], [10, -10])
+    same(result.unserved[0, :, 0], [2, -1])
+
+
+@pytest.mark.parametrize(("rule", "prices"), [("lowest", [15, -50]), ("highest", [30, 200]), ("midpoint", [22.5, 75])])
+def test_price_rules_where_demand_ends_on_a_step(clear, rule, prices):
+    """Nobody can regulate, so any intraday price between the floor and the cap clears."""
+    result = clear(MERIT + "demand: {n: 50}", settings=[f"market.price_rule={rule}"])
+    same(result.low[0, :, 0], [15, -50])
+    same(result.high[0, :, 0], [30, 200])
+    same(result.price[0, :, 0], prices)
+
+
+@pytest.mark.parametrize(
+    ("rule", "prices"), [("lowest", [10, 10, 10]), ("highest", [10, 30, 50]), ("midpoint", [10, 20, 30])]
+)
+def test_price_rules_pick_a_consistent_set(clear, rule, prices):
+    """Line ac is just full. Its shadow price s gives 10 + s/3 at b, which B holds below 30, and 10 + 2s/3 at c."""
+    result = clear(
+        """
+nodes: [a, b, c]
+lines:
+  ab: {from: a, to: b, capacity: 99, susceptance: 1}
+  bc: {from: b, to: c, capacity: 99, susceptance: 1}
+  ac: {from: a, to: c, capacity: 40, susceptance: 1}
+units:
+  A: {node: a, capacity: 200, cost: 10}
+  B: {node: b, capacity: 200, cost: 30}
+demand: {c: 60}
+""",
+        settings=[f"market.price_rule={rule}"],
+    )
+    same([result.low[0, 0], result.price[0, 0], result.high[0, 0]], [[10, 10, 10], prices, [10, 30, 50]])
+
+
+@both_designs
+def test_equal_offers_go_in_listed_order_with_the_strategic_firm_first(clear, sessions):
+    result = clear(
+        """
+nodes: [x, y]
+lines: {l: {from: x, to: y, capacity: 99}}
+units:
+  Z: {node: y, capacity: 10, cost: 20}
+  B: {node: x, capacity: 10, cost: 20}
+  A: {node: y, capacity: 10, cost: 20}
+scenarios: {one: {demand: {x: 4}}, two: {demand: {x: 14}}, three: {demand: {x: 24}}}
+""",
+        sessions,
+    )
+    same(result.sales[:, 0], [[0, 0, 4], [4, 0, 10], [10, 4, 10]])
+
+
+def test_equal_regulation_goes_in_listed_order_and_is_least(clear):
+    result = clear(
+        """
+nodes: [n]
+technologies: {t: {node: n, capacity: 20, cost: 20, up: {cost: 20, limit: 3}, down: {cost: 20, limit: 3}}}
+units: {Z: {technology: t}, B: {technology: t}, A: {technology: t}}
+scenarios:
+  deficit: {imbalance: {n: 4}}
+  surplus: {demand: {n: 60}, imbalance: {n: -4}}
+  balanced: {demand: {n: 30}}
+"""
+    )
+    same(result.sales[:, 1], [[1, 0, 3], [-1, 0, -3], [0, 0, 0]])
+
+
+@both_designs
+def test_flows_take_the_shortest_path_and_never_circulate(clear, sessions):
+    result = clear(
+        """
+nodes: [a, b, c]
+lines:
+  ab: {from: a, to: b, capacity: unlimited}
+  bc: {from: b, to: c, capacity: unlimited}
+  ca: {from: c, to: a, capacity: 20}
+units: {A: {node: a, capacity: 100, cost: 10, up: {cost: 11}, down: {cost: 9}}}
+scenarios:
+  idle: {}
+  rising: {demand: {c: 15}, imbalance: {c: 10}}
+  falling: {demand: {c: 25}, imbalance: {c: -10}}
+""",
+        sessions,
+    )
+    same(result.flow, [[[0, 0, 0], [0, 0, 0]], [[0, 0, -15], [5, 5, -20]], [[5, 5, -20], [0, 0, -15]]])
+
+
+def test_buyers_are_served_up_to_their_value(clear):
+    result = clear(
+        MERIT
+        + """
+buyers:
+  keen: {node: n, quantity: 40, value: 100}
+  wary: {node: n, quantity: 30, value: 20}
+  level: {node: n, quantity: 5, value: 15}
+scenarios: {marginal: {}, priced_out: {demand: {n: 100}}, tied: {demand: {n: -30}}}
+"""
+    )
+    same(result.bought, [[40, 10, 0], [40, 0, 0], [40, 30, 5]])
+    same(result.price[:, 0, 0], [20, 30, 15])
+
+
+def test_clearing_together_keeps_cheap_regulation_in_reserve(clear):
+    """In turn, A is sold out and the deficit costs 90 a MW. Together, B takes 5 MW from A, for 10 + 12 a MW."""
+    text = """
+nodes: [n]
+units:
+  A: {node: n, capacity: 50, cost: 10, up: {cost: 12}}
+  B: {node: n, capacity: 50, cost: 20, up: {cost: 90}}
+scenarios: {s: {demand: {n: 60}, imbalance: {n: 5}}}
+"""
+    in_turn, together = clear(text), clear(text, TOGETHER)
+    same(in_turn.sales[0], [[50, 10], [0, 5]])
+    same(in_turn.price[0, :, 0], [20, 90])
+    same(together.sales[0], [[45, 15], [5, 0]])
+    same(together.price[0, :, 0], [20, 22])
+
+
+def test_a_wind_farm_offers_its_mean_and_follows_the_weather(clear):
+    """Pineda's sequential clearing: 4 MW are shed when the wind is low, and 16 MW are spilled when it is high."""
+    result = clear(
+        """
+nodes: [n]
+units:
+  A: {node: n, capacity: 100, cost: 35, up: {cost: 40, limit: 20}, down: {cost: 34, limit: 40}}
+  G2: {node: n, capacity: 110, cost: 30}
+  G3: {node: n, capacity: 50, cost: 10}
+  WP: {node: n, capacity: 50, cost: 0}
+demand: {n: 170}
+scenarios:
+  high: {probability: 0.6, available: {WP: 1.0}}
+  low: {probability: 0.4, available: {WP: 0.2}}
+""",
+        settings=["market.price_floor=0"],
+    )
+    same(result.sales[:, 0], [[0, 86, 50, 34]] * 2)
+    same(result.sales[:, 1], [[0, 0, 0, 0], [20, 0, 0, -24]])
+    same(result.unserved[:, 1, 0], [0, 4])
+    same(result.price[:, :, 0], [[30, 0], [30, 200]])
+    same(result.expected(result.costs.sum(axis=(1, 2)) + 200 * result.unserved.sum(axis=(1, 2))), 3720)
+    same(result.expected(result.revenues[:, :, 3].sum(axis=1)), -900)
+
+
+def test_a_stated_forecast_is_offered_and_extra_wind_displaces_fuel(clear):
+    result = clear(
+        """
+nodes: [n]
+units:
+  A: {node: n, capacity: 100, cost: 35, down: {cost: 34, limit: 10}}
+  W: {node: n, capacity: 50, cost: 0}
+scenarios: {s: {demand: {n: 60}, forecast: {W: 0.4}, available: {W: 0.5}}}
+"""
+    )
+    same(result.sales[0], [[40, 20], [-5, 5]])
+    same(result.price[0, :, 0], [35, 34])
+
+
+@pytest.mark.parametrize(
+    ("name", "profit", "rival_profit", "intraday_payment"),
+    [("nordic", 12_500, 732_000, 13_000), ("three-node", 0, 92 / 3, 472 / 3)],
+)
+def test_the_papers_competitive_results(name, profit, rival_profit, intraday_payment):
+    result = clear_file(name)
+    rivals = ~result.case["strategic"].values
+    same(result.expected(result.profit).sum(), profit)
+    same(result.expected(result.revenues - result.costs)[:, rivals].sum(), rival_profit)
+    same(result.expected(result.revenues)[1].sum(), intraday_payment)
+
+
+def test_the_papers_nordic_prices():
+    result = clear_file("nordic")
+    same(result.price[:, 0], [[30, 50, 30, 30, 30]] * 2)
+    same(result.price[:, 1, 1], [80, 20])
+    same(result.expected(result.revenues)[0].sum(), 2_005_000)
+
+
+def test_the_linopy_model_spreads_over_scenarios():
+    case = to_dataset(load_case("three-node").case)
+    model = joint(case.isel(scenario=[0, 2]))
+    assert model.constraints["intraday/balance"].labels.sizes == {"scenario": 2, "node": 3}
+    assert model.constraints["intraday/tie_moved"].labels.sizes == {"scenario": 2, "line": 3}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_random_markets_balance_and_nobody_regrets_the_day_ahead_result(tmp_path, seed):
+    result = clear_file(write_case(tmp_path, random_case(seed, weather=seed % 2 == 0, scheduled=seed % 3 == 0)))
+    case = {name: values.values for name, values in result.case.items()}
+    node = np.eye(result.case.sizes["node"])
+    change = np.diff(result.flow - case["scheduled"], axis=1, prepend=0)
+    supply = result.sales @ node[case["block_node"]] + change @ (node[case["line_end"]] - node[case["line_start"]])
+    same(supply[:, 0] + result.unserved[:, 0], case["demand"] + result.bought @ node[case["buyer_node"]])
+    same(supply[:, 1] + result.unserved[:, 1], case["imbalance"])
+    same(result.flow, result.flow.clip(-case["backward"], case["forward"]))
+    output = result.sales.sum(axis=1)
+    same(output, output.clip(0, case["available"]))
+    margin = result.price[:, 0, case["block_node"]] - case["cost"]
+    same(margin * result.sales[:, 0], margin.clip(0) * case["forecast"])
