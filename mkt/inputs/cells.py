@@ -1,6 +1,7 @@
 """Numbers and times as people and spreadsheets write them. What a file leaves open is refused, never guessed."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
@@ -12,10 +13,13 @@ MISSING = frozenset({"", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null", 
 SPACES = "[\\s\u00a0\u202f\u2009'’]"
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+YEARS = range(1900, 2200)
+CENTURY_FROM = 1970  # a year of two digits lies in the hundred years from here
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 MOMENT = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?:(?P<compact>\d{8})|(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-./ ]) ?(?P<b>\d{1,2}|[a-z]{3,9})\.?[-./, ] ?(?P<c>\d{1,4}))"
+    r"(?:(?P<compact>\d{8})|(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-./ ]) ?"
+    r"(?P<b>\d{1,2}|[a-z]{3,9})\.?[-./, ] ?(?P<c>\d{1,4}))"
     r"(?:,?[t ]+(?P<hour>\d{1,2})(?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,]\d+)?)?)? ?(?P<half>[ap]m)?)?"
     r" ?\(?(?P<zone>z|utc|gmt)?(?P<offset>[+-]\d\d(?::?\d\d)?)?\)?"
 )
@@ -39,7 +43,10 @@ class CellError(ValueError):
 
 
 def _bare(cell: str) -> str:
-    return re.sub(SPACES, "", cell).replace("−", "-").replace("–", "-")
+    """Without the spaces or apostrophes that mark thousands. Others stay: `12 5` is not 125."""
+    cell = re.sub(r"^([-+])\s+", r"\1", cell.strip().replace("−", "-").replace("–", "-"))
+    grouped = re.fullmatch(rf"[-+]?\d{{1,3}}({SPACES}\d{{3}})+([.,]\d*)?", cell)
+    return re.sub(SPACES, "", cell) if grouped else cell
 
 
 def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> str:
@@ -51,12 +58,12 @@ def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> s
     for cell in cells:
         if not isinstance(cell, str) or not (marks := re.findall("[.,]", cell)):
             continue
-        last = marks[-1]
-        if marks.count(last) > 1:
-            proof.setdefault("," if last == "." else ".", cell)
-        elif re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell):
+        last, text = marks[-1], _bare(cell)
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text):
             doubtful.setdefault(last, cell)
-        elif re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", _bare(cell), re.IGNORECASE):
+        elif re.fullmatch(rf"[-+]?\d{{1,3}}(\{last}\d{{3}}){{2,}}", text):
+            proof.setdefault("," if last == "." else ".", cell)
+        elif marks.count(last) == 1 and re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?", text, re.IGNORECASE):
             proof.setdefault(last, cell)
         if len(proof) == 2:
             other = next(value for value in proof.values() if value != cell)
@@ -73,17 +80,17 @@ def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> s
 def number(cell: Any, mark: str) -> float:
     """A finite number, or NaN for a cell that is left empty."""
     if isinstance(cell, str):
-        if cell.casefold() in MISSING:
+        if cell.strip().casefold() in MISSING:
             return np.nan
         text, thousands = _bare(cell), "," if mark == "." else "."
         if thousands in text:
-            grouped = re.fullmatch(rf"[-+]?\d{{1,3}}(\{thousands}\d{{3}})+(\{mark}\d*)?", text)
+            grouped = re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{mark}\d*)?", text)
             text = text.replace(thousands, "") if grouped else "?"
         try:
             value = float(text.replace(mark, ".").replace("_", "?"))
         except ValueError:
             raise CellError(cell, f"'{cell}' is not a number. Write one like 1234{mark}5.") from None
-    elif isinstance(cell, date | bool) or not hasattr(cell, "__float__"):
+    elif isinstance(cell, date | bool | np.bool_) or not hasattr(cell, "__float__"):
         raise CellError(cell, f"'{cell}' is not a number. Format the cell as one.")
     else:
         value = float(cell)
@@ -125,18 +132,18 @@ def _day_first(matches: dict[str, re.Match[str]], dialect: Dialect) -> bool:
 
 
 def _moment(cell: Any, match: re.Match[str] | None, day_first: bool) -> pd.Timestamp:
-    try:
+    moment = None
+    with suppress(ValueError, OverflowError):
         if isinstance(cell, date):
             moment = pd.Timestamp(cell)
-            return (moment.tz_convert("UTC") if moment.tzinfo else moment).round("s")
-        if match:
-            return _assemble(match, day_first)
-        days = float(str(cell).replace(",", "."))
-        if SPREADSHEET_DAYS[0] < days < SPREADSHEET_DAYS[1]:
-            return (SPREADSHEET_EPOCH + pd.Timedelta(days=days)).round("min")
-    except ValueError:
-        pass
-    raise CellError(cell, f"'{cell}' is not a time. Write one like 2024-01-31 13:00.")
+            moment = (moment.tz_convert("UTC") if moment.tzinfo else moment).round("s")
+        elif match:
+            moment = _assemble(match, day_first)
+        elif SPREADSHEET_DAYS[0] < (days := float(str(cell).replace(",", "."))) < SPREADSHEET_DAYS[1]:
+            moment = (SPREADSHEET_EPOCH + pd.Timedelta(days=days)).round("min")
+    if moment is None or moment.year not in YEARS:
+        raise CellError(cell, f"'{cell}' is not a time. Write one like 2024-01-31 13:00.")
+    return moment
 
 
 def _assemble(match: re.Match[str], day_first: bool) -> pd.Timestamp:
@@ -149,15 +156,20 @@ def _assemble(match: re.Match[str], day_first: bool) -> pd.Timestamp:
     else:
         month, day, year = match["a"], match["b"], match["c"]
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
-    if len(year) not in (2, 4) or hour > 24 or minute > 59 or second > 59:
+    if len(year) not in (2, 4) or (hour, minute, second) > (24, 0, 0) or minute > 59 or second > 59:
         raise ValueError
     if match["half"]:
+        if hour > 12:
+            raise ValueError
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     month_number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
-    moment = pd.Timestamp(int(year) + (2000 if len(year) == 2 else 0), month_number, int(day))
+    full_year = int(year) if len(year) == 4 else CENTURY_FROM + (int(year) - CENTURY_FROM) % 100
+    moment = pd.Timestamp(full_year, month_number, int(day))
     moment += pd.Timedelta(hours=hour, minutes=minute, seconds=second)
     if offset := match["offset"]:
         digits = offset[1:].replace(":", "")
         shift = pd.Timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+        if shift > pd.Timedelta(hours=14):
+            raise ValueError
         moment += shift if offset[0] == "-" else -shift
     return moment.tz_localize("UTC") if offset or match["zone"] else moment

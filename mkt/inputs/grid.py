@@ -2,16 +2,19 @@
 
 import csv
 import io
+import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mkt.errors import InputError
-from mkt.inputs.text import decode
+from mkt.inputs.text import MEGABYTE, decode
 
 DELIMITERS = ",;\t|"
 HEAD_LINES = 200  # a header is looked for this far down
+MOST_UNPACKED_MEGABYTES = 500
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -30,28 +33,46 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
         yield from _sheets(content, path)
         return
     text = decode(content, path)
-    start = text.split("\n", HEAD_LINES)[:HEAD_LINES]
+    start = "\n".join(text.split("\n", HEAD_LINES)[:HEAD_LINES])
     for delimiter in DELIMITERS:
-        head = [row for _, row in _split("\n".join(start), delimiter, path)]
+        head = []
+        with suppress(csv.Error):  # the delimiter may be the wrong one; if not, reading the rows reports it
+            for row in _reader(start, delimiter):
+                head.append(row)
         yield Grid(head, _split(text, delimiter, path), delimiter)
 
 
+def _reader(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+
+
 def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[Any]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
+    """Rows with the line that each starts on. An empty line is added, which only an open quote can swallow."""
+    reader, line, last = _reader(f"{text}\n\n", delimiter), 1, text.count("\n") + 2
+    with suppress(csv.Error):
         for row in reader:
-            yield reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed.") from None
+            if reader.line_num == last:
+                if row:
+                    break
+                return
+            yield line, row
+            line = reader.line_num + 1
+    raise InputError(f"{path}, line {line}: a cell that starts here does not end. Look for a quote that is not closed.")
 
 
 def _sheets(content: bytes, path: Path) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
+        if content.startswith(b"PK"):
+            unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            if unpacked > MOST_UNPACKED_MEGABYTES * MEGABYTE:
+                raise InputError(
+                    f"{path}: unpacks to more than the limit of {MOST_UNPACKED_MEGABYTES} MB. Use Parquet."
+                )
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             yield Grid(rows[:HEAD_LINES], enumerate(rows, start=1))
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
         raise InputError(f"{path}: not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None

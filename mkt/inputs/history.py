@@ -13,11 +13,14 @@ from mkt.inputs.table import Table, read_table
 KEYS = ("time", "node")
 REQUIRED = ("demand_forecast", "demand")
 OPTIONAL = ("wind_forecast", "wind", "net_export", "imbalance")
+MOST_HOURS = 500_000
 
 
 def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Dataset:
     """The complete hours of a history file, over `time` (UTC) and `node`. Its attributes hold `notes` and `sha256`."""
     table = read_table(path, (*KEYS, *REQUIRED), OPTIONAL, dialect)
+    if table.frame["time"].nunique() > MOST_HOURS:
+        raise InputError(f"{path}: more than the limit of {MOST_HOURS:,} hours. Keep the years that you need.")
     rows = _rows(table, nodes)
     found = list(rows["node"].unique())
     if missing := [node for node in nodes if node not in found]:
@@ -26,6 +29,8 @@ def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Datas
     notes = []
     if extra := [node for node in found if node not in nodes]:
         notes.append(f"{path.name}: left out {', '.join(extra)}, which the case has no node for.")
+    if unused := [name for name in table.frame if name not in (*KEYS, *REQUIRED, *OPTIONAL)]:
+        notes.append(f"{path.name}: left out the columns {', '.join(unused)}, which a history does not have.")
     history = complete_hours(rows[rows["node"].isin(nodes)], nodes, str(path))
     if skipped := history.attrs["incomplete"]:
         notes.append(f"{path.name}: skipped {skipped:,} incomplete hours; {history.sizes['time']:,} are complete.")
@@ -50,6 +55,8 @@ def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.
         elif name != "imbalance":
             history[name] = xr.zeros_like(history["demand"])
     complete = history.dropna("time")
+    if not complete.sizes["time"]:
+        raise InputError(f"{source}: no hour has every value for every node. Check that the nodes' times agree.")
     span = (history.indexes["time"][-1] - history.indexes["time"][0]) // pd.Timedelta(hours=1) + 1
     return complete.assign_attrs(incomplete=span - complete.sizes["time"])
 

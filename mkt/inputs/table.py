@@ -1,8 +1,7 @@
 """The one reader behind every input table: CSV in any dialect, Parquet or a workbook."""
 
-import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -12,20 +11,29 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from mkt.errors import InputError
 from mkt.inputs import cells
 from mkt.inputs.cells import CellError, Dialect
-from mkt.inputs.grid import Grid, grids
+from mkt.inputs.grid import WORKBOOK_MARKS, Grid, grids
 from mkt.inputs.text import digest, read_bytes
 
 MOST_MEGABYTES = 200
+MOST_ROWS = 5_000_000
+UNIT = r"(mw|mwh|mwh/h|utc|\S*/mwh)"
 
 
 def column_name(cell: Any) -> str:
     """`Demand forecast (MW)` is `demand_forecast`."""
-    unit = r"[(\[]\s*(mw|mwh|mwh/h|utc|\S*/mwh)\s*[)\]]"
-    return re.sub(r"[\W_]+", "_", re.sub(unit, "", str(cell).casefold())).strip("_")
+    return re.sub(r"[\W_]+", "_", re.sub(rf"[(\[]\s*{UNIT}\s*[)\]]", "", str(cell).casefold())).strip("_")
+
+
+def _names(header: Iterable[Any], known: Sequence[str]) -> list[str]:
+    """As `column_name`, and `DemandForecast` too is the known `demand_forecast`."""
+    spelling = {name.replace("_", ""): name for name in known}
+    return [spelling.get(name.replace("_", ""), name) for name in map(column_name, header)]
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str], dia
     """The table under the first row that names the required columns."""
     content = read_bytes(path, MOST_MEGABYTES)
     frame, delimiter = (_parquet(content, path), None) if content[:4] == b"PAR1" else _find(content, path, required)
+    frame.columns = _names(frame.columns, [*required, *optional])
     _check_columns(list(frame.columns), path, required, optional)
     if frame.empty:
         raise InputError(f"{path}: there are no rows under the header.")
@@ -115,20 +124,32 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str], dia
 
 def _parquet(content: bytes, path: Path) -> pd.DataFrame:
     try:
-        frame = pd.read_parquet(io.BytesIO(content))
-    except (ValueError, OSError, TypeError, NotImplementedError) as error:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        frame = file.read().to_pandas() if file.metadata.num_rows <= MOST_ROWS else None
+    except (pa.ArrowException, ValueError, OSError, TypeError, LookupError) as error:
         raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
+    if frame is None:
+        raise _too_long(path)
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    return frame.rename(columns=column_name).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for field in file.schema_arrow:
+        if pa.types.is_nested(field.type) and field.name in frame:  # as text, it is refused like any other bad cell
+            frame[field.name] = frame[field.name].map(str)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+
+
+def _too_long(path: Path) -> InputError:
+    return InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Keep the period and nodes that you need.")
 
 
 def _find(content: bytes, path: Path, required: Sequence[str]) -> tuple[pd.DataFrame, str | None]:
     """The reading and the row that name the most required columns."""
+    if not content.startswith(WORKBOOK_MARKS) and max(content.count(b"\n"), content.count(b"\r")) > MOST_ROWS:
+        raise _too_long(path)
     best: tuple[int, Grid, int] | None = None
     for grid in grids(content, path):
         for position, row in enumerate(grid.head):
-            named = len(set(required) & set(map(column_name, row)))
+            named = len(set(required) & set(_names(row, required)))
             if named > (best[0] if best else 0):
                 best = named, grid, position
     if best is None:
@@ -138,15 +159,19 @@ def _find(content: bytes, path: Path, required: Sequence[str]) -> tuple[pd.DataF
 
 
 def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.DataFrame:
-    """The rows after the header, without empty rows, repeated headers and columns that have no name."""
+    """The rows after the header, without empty rows, comments, units, repeated headers and columns with no name."""
     header = [_trim(cell) for cell in grid.head[position]]
-    rows, lines = [], []
+    named = max((place + 1 for place, name in enumerate(names) if name), default=0)
+    rows: list[list[Any]] = []
+    lines = []
     for index, (line, raw) in enumerate(grid.rows):
         row = [_trim(cell) for cell in raw]
-        if index <= position or row == header or row.count("") == len(row) or str(row[0]).startswith("#"):
+        if index <= position or row == header or _holds_no_data(row) or (not rows and _holds_units(row)):
             continue
-        if any(cell != "" for cell in row[len(names) :]):
-            problem = f"{len(row)} cells under a header of {len(names)}."
+        # A trailing comma on the header must not hide that a decimal comma has pushed the cells along.
+        pushed = grid.delimiter == "," and any(re.fullmatch(r"[-+]?[\d.]+", cell) for cell in row[named:])
+        if pushed or any(cell != "" for cell in row[len(names) :]):
+            problem = f"more cells than the header's {named}."
             raise InputError(
                 f"{path}, line {line}: {problem} Put quotes round any value with '{grid.delimiter}' in it."
             )
@@ -154,6 +179,17 @@ def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.
         lines.append(line)
     frame = pd.DataFrame(rows, index=lines, columns=names, dtype=object)
     return frame.loc[:, [bool(name) for name in names]]
+
+
+def _holds_no_data(row: list[Any]) -> bool:
+    """An empty row or a comment. A row that starts with #N/A or a name such as #1 is data."""
+    if not row or not str(row[0]).startswith("#"):
+        return row.count("") == len(row)
+    return row.count("") == len(row) - 1 or bool(re.match(r"#+\s", row[0]))
+
+
+def _holds_units(row: list[Any]) -> bool:
+    return all(re.fullmatch(rf"[(\[]?({UNIT}|-?)[)\]]?", str(cell).casefold()) for cell in row)
 
 
 def _trim(cell: Any) -> Any:

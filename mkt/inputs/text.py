@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import re
 import unicodedata
 from pathlib import Path
 
@@ -13,8 +14,25 @@ MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+# Windows-1252 leaves five bytes undefined, which are read as Latin-1.
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+
+
+def expanded(name: str | Path) -> Path:
+    """A path with a leading ~ expanded. One that names no user, such as Excel's ~$book.xlsx, stays as it is."""
+    try:
+        return Path(name).expanduser()
+    except RuntimeError:
+        return Path(name)
+
+
+def is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, also false for a name that is too long or lies in a closed folder."""
+    try:
+        return path.is_file()
+    except OSError:
+        return False
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
@@ -25,7 +43,7 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
             too_large = path.stat().st_size > most_megabytes * MEGABYTE
             content = b"" if too_large else file.read(most_megabytes * MEGABYTE + 1)
     except FileNotFoundError:
-        beside = [other.name for other in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
+        beside = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
         fix = suggest(path.name, sorted(beside)) if beside else "Check the path."
         raise InputError(f"{path}: no such file. {fix}") from None
     except OSError as error:
@@ -38,18 +56,30 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
 def decode(content: bytes, path: Path) -> str:
     """Text with \\n line ends. What is neither marked nor valid UTF-8 is taken for Windows-1252, or else Latin-1."""
     encodings = [encoding for mark, encoding in MARKS if content.startswith(mark)][:1]
+    content = content.removeprefix(codecs.BOM_UTF8)
     start = content[:400]
     if not encodings and start.count(0) > len(start) / 4:
         encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = content.decode(encoding).rstrip("\x00\x1a")
-        except UnicodeDecodeError:
-            continue
-        if "\x00" not in text:
-            text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            return unicodedata.normalize("NFC", text)
-    raise InputError(f"{path}: not a text file, or a damaged one. Save it again as UTF-8.")
+    try:
+        text = (content.decode(encodings[0]) if encodings else _unmarked(content)).rstrip("\x00\x1a")
+    except UnicodeDecodeError:
+        text = None
+    if text is None or "\x00" in text:
+        raise InputError(f"{path}: not a text file, or a damaged one. Save it again as UTF-8.")
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def _unmarked(content: bytes) -> str:
+    """A file that is mostly UTF-8 stays so, even where another editor has added a Windows-1252 letter."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        text = content.decode(errors="surrogateescape")
+    beyond_ascii, stray = (len(re.findall(pattern, text)) for pattern in ("[^\x00-\x7f]", "[\udc80-\udcff]"))
+    if 2 * stray > beyond_ascii:
+        text = content.decode("ascii", errors="surrogateescape")
+    return text.translate(STRAY_BYTES)
 
 
 def digest(content: bytes) -> str:
