@@ -12,14 +12,15 @@ from mkt.errors import suggest
 PROBABILITY_SLACK = 0.02
 ROUNDING = 1e-9
 MOST_SCENARIOS = 10_000
+PRICE_LIMITS = ("market", "price_floor"), ("market", "price_cap")
 Problems = Iterator[Problem]
 
 
 def problems(case: Case) -> Problems:
     units = merged_units(case)
     if case.market.price_floor >= case.market.price_cap:
-        yield Problem(("market", "price_cap"), f"must be above price_floor ({case.market.price_floor:g}).")
-        return
+        problem = f"must be above price_floor ({case.market.price_floor:g})."
+        yield Problem(("market", "price_cap"), problem, rests_on=PRICE_LIMITS)
     yield from _network(case)
     for unit in units:
         yield from _unit(case, unit)
@@ -28,16 +29,21 @@ def problems(case: Case) -> Problems:
     yield from _offering(case, units)
 
 
-def refers(key: Key, name: str, known: Collection[str], kind: str) -> Problems:
+def refers(key: Key, name: str, known: Collection[str], kind: str, *defined_at: Key) -> Problems:
     if name not in known:
-        yield Problem(key, f"there is no {kind} '{name}'. {suggest(name, known)}")
+        yield Problem(key, f"there is no {kind} '{name}'. {suggest(name, known)}", rests_on=defined_at)
+
+
+def refers_to_node(case: Case, key: Key, name: str) -> Problems:
+    if case.nodes:  # that there are none is said once
+        yield from refers(key, name, case.nodes, "node")
 
 
 def within_price_limits(case: Case, key: Key, prices: Collection[float]) -> Problems:
     floor, cap = case.market.price_floor, case.market.price_cap
-    if outside := [price for price in prices if not floor <= price <= cap]:
+    if floor < cap and (outside := [price for price in prices if not floor <= price <= cap]):
         problem = f"{outside[0]:g} is outside the market's prices, {floor:g} to {cap:g}."
-        yield Problem(key, f"{problem} Change it, or market.price_floor or market.price_cap.")
+        yield Problem(key, f"{problem} Change it, or market.price_floor or market.price_cap.", rests_on=PRICE_LIMITS)
 
 
 def sums_to_one(key: Key, probabilities: list[float | None]) -> Problems:
@@ -59,26 +65,30 @@ def _network(case: Case) -> Problems:
     physical = any(line.susceptance for line in case.lines.values())
     for name, line in case.lines.items():
         key = ("lines", name)
-        yield from refers((*key, "from"), line.start, seen, "node")
-        yield from refers((*key, "to"), line.end, seen, "node")
+        yield from refers_to_node(case, (*key, "from"), line.start)
+        yield from refers_to_node(case, (*key, "to"), line.end)
         if line.start == line.end:
             yield Problem((*key, "to"), f"the line starts and ends at '{line.end}'. Change one end.")
         if not -line.backward <= line.scheduled <= line.capacity:
-            yield Problem((*key, "scheduled"), f"must be within the capacity, {-line.backward:g} to {line.capacity:g}.")
+            problem = f"must be within the capacity, {-line.backward:g} to {line.capacity:g}."
+            yield Problem((*key, "scheduled"), problem, rests_on=((*key, "reverse_capacity"),))
         if physical and not line.susceptance:
             yield Problem(key, "has no susceptance, though other lines do. Give one to every line, or to none.")
 
 
 def _unit(case: Case, unit: MergedUnit) -> Problems:
     key = ("units", unit.name)
-    if (technology := unit.values.get("technology")) and technology not in case.technologies:
-        yield from refers((*key, "technology"), technology, case.technologies, "technology")
+    technology = unit.values.get("technology")
+    defaults: tuple[Key, ...] = (("technologies", technology),) if technology else ()
+    if "node" in unit.values:
+        yield from refers_to_node(case, unit.keys["node"], unit.values["node"])
+    if technology and technology not in case.technologies:
+        yield from refers((*key, "technology"), technology, case.technologies, "technology", *defaults)
         return
     needed = ["node", "capacity", "cost", *(f"{way}.cost" for way in ("up", "down") if way in unit.values)]
     if missing := [name for name in needed if name not in unit.values]:
-        yield Problem(key, f"{', '.join(missing)} must be given, here or in the unit's technology.")
+        yield Problem(key, f"{', '.join(missing)} must be given, here or in the unit's technology.", rests_on=defaults)
         return
-    yield from refers(unit.keys["node"], unit.values["node"], case.nodes, "node")
     if len(set(unit.lengths.values())) > 1:
         lengths = ", ".join(f"{name} has {length}" for name, length in unit.lengths.items())
         yield Problem(key, f"its lists disagree on the number of blocks: {lengths}. Make them equally long.")
@@ -105,14 +115,18 @@ def _costs(case: Case, unit: MergedUnit) -> Problems:
             block = wrong[0]
             problem = f"{prices[block]:g} is {'below' if sign > 0 else 'above'} the cost of block {block + 1}"
             fix = "Keep down cost ≤ cost ≤ up cost."
-            yield Problem(key, f"{problem} of '{unit.name}', {unit.prices('cost')[block]:g}. {fix}")
+            yield Problem(
+                key,
+                f"{problem} of '{unit.name}', {unit.prices('cost')[block]:g}. {fix}",
+                rests_on=(("units", unit.name, "cost"),),
+            )
 
 
 def _demand(case: Case) -> Problems:
     for node in case.demand:
-        yield from refers(("demand", node), node, case.nodes, "node")
+        yield from refers_to_node(case, ("demand", node), node)
     for name, buyer in case.buyers.items():
-        yield from refers(("buyers", name, "node"), buyer.node, case.nodes, "node")
+        yield from refers_to_node(case, ("buyers", name, "node"), buyer.node)
         yield from within_price_limits(case, ("buyers", name, "value"), [buyer.value])
         if name in case.units:
             yield Problem(("buyers", name), "a unit has the same name. Rename one, so that results tell them apart.")
@@ -128,11 +142,15 @@ def _scenarios(case: Case) -> Problems:
         key = ("scenarios", name)
         for field in ("demand", "imbalance"):
             for node in getattr(scenario, field):
-                yield from refers((*key, field, node), node, case.nodes, "node")
+                yield from refers_to_node(case, (*key, field, node), node)
         for unit in scenario.available:
-            yield from refers((*key, "available", unit), unit, case.units, "unit")
+            yield from refers((*key, "available", unit), unit, case.units, "unit", ("units", unit))
         for unit in scenario.forecast:
-            yield from refers((*key, "forecast", unit), unit, sorted(weather_driven), "unit named under 'available':")
+            if unit not in weather_driven:
+                problem = (
+                    f"'{unit}' is not named under 'available', so it has no forecast. Add it there, or remove this."
+                )
+                yield Problem((*key, "forecast", unit), problem, rests_on=((*key, "available"),))
         for unit in sorted((weather_driven & set(case.units)) - set(scenario.available)):
             yield Problem((*key, "available"), f"'{unit}' has a share in other scenarios, but none here. Add it.")
 
@@ -141,8 +159,10 @@ def _offering(case: Case, units: list[MergedUnit]) -> Problems:
     firms = list(dict.fromkeys(unit.firm for unit in units))
     if case.strategic is None:
         yield Problem(("strategic",), f"the {case.study} study needs the firm's name. {suggest('', firms)}")
-        return
-    yield from refers(("strategic",), case.strategic, firms, "firm")
+    elif case.strategic not in firms:
+        owners: list[Key] = [("units", name, field) for name in case.units for field in ("firm", "technology")]
+        owners += [("technologies", name, "firm") for name in case.technologies]
+        yield from refers(("strategic",), case.strategic, firms, "firm", ("units", case.strategic), *owners)
     for unit in units:
         if unit.firm == case.strategic and unit.name in case.weather_driven:
             problem = "the offering study's firm must be flexible, but this unit is named under 'available'."
@@ -150,6 +170,6 @@ def _offering(case: Case, units: list[MergedUnit]) -> Problems:
         if unit.firm == case.strategic and np.isinf(unit.values.get("capacity", 0)).any():
             yield Problem(unit.keys["capacity"], "the strategic firm's capacity must be a number.")
     for node in case.simulation.net_export:
-        yield from refers(("simulation", "net_export", node), node, case.nodes, "node")
+        yield from refers_to_node(case, ("simulation", "net_export", node), node)
     if case.simulation.history and case.simulation.synthetic:
         yield Problem(("simulation", "history"), "'synthetic' is given too. Keep one of the two.")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mkt.errors import InputError, suggest
+from mkt.inputs.text import expanded, is_file
 
 PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries configs/ and data/ inside the package; a clone has them beside it.
@@ -16,8 +17,8 @@ def examples() -> dict[str, Path]:
 
 def locate(case: str | Path) -> Path:
     """A file of that name, or else the bundled example."""
-    path, bundled = Path(case).expanduser(), examples()
-    if path.is_file() or str(case) != path.stem:
+    path, bundled = expanded(case), examples()
+    if is_file(path) or str(case) != path.stem:
         return path
     if path.stem in bundled:
         return bundled[path.stem]

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
 from pydantic_core import PydanticCustomError
 
+from mkt.case.source import PATH_FIX
+
 LARGEST = 1e12
 UNLIMITED = "unlimited"
 
@@ -70,7 +72,7 @@ def _name(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise refusal("a name is needed here. Put quotes round one that has brackets, commas or colons in it.")
     if re.search("[\x00-\x1f\x7f-\x9f]", str(value).strip()):
-        raise refusal("a name cannot hold line breaks or control characters.")
+        raise refusal(f"a name cannot hold line breaks or control characters. {PATH_FIX}")
     return str(value).strip()
 
 

@@ -10,6 +10,7 @@ from mkt.case.schema import Case
 from mkt.case.source import Key, Problem, Source, apply_setting
 from mkt.case.validate import read_source, validate
 from mkt.errors import InputError
+from mkt.inputs.text import expanded, is_file
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class CaseFile:
 
     def file(self, key: Key, name: str) -> Path:
         """A file that the case names, relative to the case, with either kind of slash."""
-        path = self.path.parent / Path(name.replace("\\", "/")).expanduser()
-        if not path.is_file():
+        path = self.path.parent / expanded(name.replace("\\", "/"))
+        if not is_file(path):
             raise self.error(key, f"there is no file {path}. Paths are relative to the case file.")
         return path
 
@@ -42,9 +43,7 @@ def load_case(name: str | Path, settings: Sequence[str] = ()) -> CaseFile:
     source, sha256 = read_source(path)
     for setting in settings:
         apply_setting(source, setting)
-    case = validate(source, Case)
-    if found := [*source.problems, *problems(case)]:
-        raise source.error(found)
+    case = validate(source, Case, problems)
     notes = list(source.notes)
     total = sum(scenario.probability or 0 for scenario in case.scenarios.values())
     if total and abs(total - 1) > ROUNDING:

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from mkt.errors import InputError
+from mkt.errors import InputError, suggest
 
 Key = tuple[str | int, ...]
 MOST_DEPTH = 40
 MOST_VALUES = 500_000  # after aliases are expanded
 MOST_REPORTED = 20
 NULLS = ("", "~", "null", "Null", "NULL")
+TOO_DEEP = f"nested deeper than the limit of {MOST_DEPTH} levels."
+PATH_FIX = "Write a Windows path in single quotes, or in none."
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -25,6 +27,12 @@ class Problem(NamedTuple):
     key: Key
     text: str
     line: int | None = None
+    rests_on: tuple[Key, ...] = ()  # other keys, a mistake in which would explain this problem
+
+
+def overlap(first: Key, second: Key) -> bool:
+    """Whether one key is the other, or lies within it."""
+    return first[: len(second)] == second[: len(first)]
 
 
 @dataclass
@@ -35,21 +43,26 @@ class Source:
     data: Any = None
     lines: dict[Key, int] = field(default_factory=dict)
     settings: dict[Key, str] = field(default_factory=dict)  # keys that --set gave
+    hints: dict[Key, str] = field(default_factory=dict)  # for names that --set made up, perhaps by a slip
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def line(self, problem: Problem) -> int | None:
+        prefixes = (problem.key[:length] for length in range(len(problem.key), 0, -1))
+        return problem.line or next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
+
     def describe(self, problem: Problem) -> str:
-        key = problem.key
-        prefixes = [key[:length] for length in range(len(key), 0, -1)]
-        line = problem.line or next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
+        key, line = problem.key, self.line(problem)
         place = f"{self.name}, line {line}" if line else self.name
         for changed, setting in self.settings.items():
-            if changed in prefixes or (key and changed[: len(key)] == key):
+            if key and overlap(key, changed):
                 place = f"{place} (with --set {setting})"
-        return f"{place}, {'.'.join(map(str, key))}: {problem.text}" if key else f"{place}: {problem.text}"
+        hints = [hint for made, hint in self.hints.items() if key[: len(made)] == made and hint not in problem.text]
+        text = " ".join([problem.text, *hints])
+        return f"{place}, {'.'.join(map(str, key))}: {text}" if key else f"{place}: {text}"
 
     def error(self, problems: list[Problem]) -> InputError:
-        messages = list(dict.fromkeys(map(self.describe, problems)))
+        messages = list(dict.fromkeys(map(self.describe, sorted(problems, key=lambda one: self.line(one) or 0))))
         more = [f"... and {len(messages) - MOST_REPORTED} more."] if len(messages) > MOST_REPORTED else []
         return InputError("\n".join(messages[:MOST_REPORTED] + more))
 
@@ -73,7 +86,7 @@ def _check_size(text: str, source: Source) -> None:
     deepest: list[int] = [0]
     values = 0
     for event in yaml.parse(text, Loader=LOADER):
-        line = event.start_mark.line + 1
+        line = event.start_mark.line + 1 if event.start_mark else None
         if isinstance(event, yaml.CollectionStartEvent):
             anchored.pop(event.anchor or "", None)
             open_collections.append((event.anchor, values))
@@ -92,7 +105,7 @@ def _check_size(text: str, source: Source) -> None:
             anchored[event.anchor or ""] = 1, 0
             values += 1
         if len(open_collections) + deepest[-1] > MOST_DEPTH:
-            raise source.error([Problem((), f"nested deeper than the limit of {MOST_DEPTH} levels.", line)])
+            raise source.error([Problem((), TOO_DEEP, line)])
         if values > MOST_VALUES:
             raise source.error([Problem((), f"more than the limit of {MOST_VALUES:,} values, aliases counted.", line)])
 
@@ -106,6 +119,12 @@ def _syntax_problem(error: yaml.YAMLError, text: str) -> Problem:
     lines = [*text.split("\n"), ""]
     if "\t" in re.split(r"\S", lines[line], maxsplit=1)[0]:
         return Problem((), "this line is indented with a tab. Use spaces.", line + 1)
+    if lines[line].startswith("```"):
+        return Problem((), "this is a Markdown fence. Remove the lines of ```.", line + 1)
+    if "quoted" in context and re.search("escape|hex", error.problem or ""):
+        return Problem((), f"a backslash in double quotes starts an escape. {PATH_FIX}", line + 1)
+    if "nesting depth" in (error.problem or ""):  # the scanner reads ahead, and can reach its own limit first
+        return Problem((), TOO_DEEP, line + 1)
     if "single document" in context:
         return Problem((), "a second document starts here. Keep one study per file.", line + 1)
     if error.context_mark and ("flow" in context or "quoted" in context or "simple key" in context):
@@ -136,14 +155,13 @@ def _plain(node: yaml.Node, key: Key, source: Source) -> Any:
                 if not isinstance(part, yaml.MappingNode):
                     raise source.error([Problem(key, "<< must be followed by keys, or an alias of them.", line)])
                 merged = _plain(part, key, source) | merged
-        elif name.value in own:
-            first = source.lines[(*key, name.value)]
-            problem = f"duplicate key; the first is on line {first}. Remove or rename one."
-            source.problems.append(Problem((*key, name.value), problem, line))
+        elif (word := name.value.strip()) in own:
+            problem = f"duplicate key; the first is on line {source.lines[(*key, word)]}. Remove or rename one."
+            source.problems.append(Problem((*key, word), problem, line))
         else:
-            source.lines[(*key, name.value)] = line
-            own[name.value] = _plain(value, (*key, name.value), source)
-            previous = (*key, name.value), value
+            source.lines[(*key, word)] = line
+            own[word] = _plain(value, (*key, word), source)
+            previous = (*key, word), value
     return merged | own
 
 
@@ -182,6 +200,8 @@ def apply_setting(source: Source, setting: str) -> None:
     if given.problems:
         raise given.error(given.problems)
     source.notes += given.notes
+    if given.data is None and text.strip().startswith("#"):
+        raise InputError(f"--set {setting}: # starts a comment in YAML. Put quotes round the value.")
     holder, key = source.data, Key()
     while True:
         step: str | int
@@ -197,10 +217,12 @@ def apply_setting(source: Source, setting: str) -> None:
         if not parts:
             break
         if isinstance(holder, dict) and holder.get(step) is None:
+            if step not in holder and (hint := suggest(str(step), holder)).endswith("?"):
+                source.hints[key] = hint
             holder[step] = {}
-        holder = holder[step]  # type: ignore[index]
+        holder = holder[step]
     if given.data is None and isinstance(holder, dict) and step in holder:
         del holder[step]
     else:
-        holder[step] = given.data  # type: ignore[index]
+        holder[step] = given.data
     source.settings[key] = setting

@@ -1,16 +1,19 @@
 """Checking a YAML file against a schema, with errors in the user's terms."""
 
+from collections.abc import Callable, Iterable
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from mkt.case.source import Key, Problem, Source, parse
+from mkt.case.source import Key, Problem, Source, overlap, parse
 from mkt.errors import suggest
 from mkt.inputs.text import decode, digest, read_bytes
 
 MOST_MEGABYTES = 5
+MOST_SET_ASIDE = 200  # with more bad values than this, the rest of the file is not worth checking
 Model = TypeVar("Model", bound=BaseModel)
 NEEDS = {
     "dict_type": "keys are needed here, as in {name: value}. Check the indentation, and the space after each colon.",
@@ -31,24 +34,69 @@ def read_source(path: Path) -> tuple[Source, str]:
     return source, digest(content)
 
 
-def validate(source: Source, schema: type[Model]) -> Model:
+def validate(source: Source, schema: type[Model], checks: Callable[[Model], Iterable[Problem]] | None = None) -> Model:
+    """The file as a model. Otherwise one error with all that the parser, the schema and `checks` found."""
+    found = list(source.problems)
     try:
-        return schema.model_validate(source.data)
+        model = schema.model_validate(source.data)
     except ValidationError as error:
-        found = [_problem(details, schema) for details in error.errors()]
+        refused = [_problem(details, schema) for details in error.errors()]
         # A misspelt key is also a missing one; say it once.
-        meant = {(*problem.key[:-1], problem.text.split("'")[-2]) for problem in found if "you mean" in problem.text}
-        found = [problem for problem in found if problem.key not in meant or "missing" not in problem.text]
-        raise source.error(source.problems + found) from None
+        meant = {key for problem in refused for key in problem.rests_on}
+        found += [problem for problem in refused if problem.key not in meant or "missing" not in problem.text]
+        if checks and len(refused) <= MOST_SET_ASIDE:
+            found += _in_the_rest(source.data, schema, checks, meant)
+        raise source.error(found) from None
+    if found := [*found, *(checks(model) if checks else ())]:
+        raise source.error(found)
+    return model
+
+
+def _in_the_rest(
+    data: Any, schema: type[Model], checks: Callable[[Model], Iterable[Problem]], meant: set[Key]
+) -> list[Problem]:
+    """What the checks find once the refused values are set aside, less what only follows from their absence."""
+    aside: set[Key] = set()
+    while True:
+        try:
+            model = schema.model_validate(_without(data, aside, ()))
+            break
+        except ValidationError as error:
+            refused = [(_key(details), details["type"] == "missing") for details in error.errors()]
+        keys = {key[:-1] if missing else key for key, missing in refused}
+        keys = {tuple(takewhile(lambda part: isinstance(part, str), key)) for key in keys}  # a list goes as a whole
+        if () in keys or keys <= aside:
+            return []
+        aside |= keys
+    return [
+        problem
+        for problem in checks(model)
+        if not any(overlap(key, gone) for key in (problem.key, *problem.rests_on) for gone in aside | meant)
+    ]
+
+
+def _without(data: Any, aside: set[Key], key: Key) -> Any:
+    if not isinstance(data, dict):
+        return data
+    return {name: _without(value, aside, (*key, name)) for name, value in data.items() if (*key, name) not in aside}
+
+
+def _key(details: ErrorDetails) -> Key:
+    return details["loc"][:-1] if details["loc"][-1:] == ("[key]",) else details["loc"]
 
 
 def _problem(details: ErrorDetails, schema: type[BaseModel]) -> Problem:
-    key: Key = tuple(part for part in details["loc"] if part not in ("[key]", "[one]", "[many]"))
-    kind, context = details["type"], details.get("ctx", {})
+    key, kind, context = _key(details), details["type"], details.get("ctx", {})
     if kind == "extra_forbidden":
         name = str(key[-1])
-        fix = "Put a space after the colon." if ":" in name else suggest(name, _keys_at(schema, key[:-1]))
-        return Problem(key, f"unknown key. {fix}")
+        if ":" in name:
+            return Problem(
+                key, "unknown key. Put a space after the colon.", rests_on=((*key[:-1], name.split(":")[0]),)
+            )
+        known = _keys_at(schema, key[:-1])
+        fix = suggest(name, known)
+        meant = tuple((*key[:-1], other) for other in known if f"'{other}'" in fix)
+        return Problem(key, f"unknown key. {fix if meant else f'Check its indentation. {fix}'}", rests_on=meant)
     if kind == "missing":
         return Problem(key, "this key is missing. Add it.")
     if kind == "literal_error":

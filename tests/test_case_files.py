@@ -1,0 +1,366 @@
+"""Case files as people write them, and the message that each mistake gets."""
+
+import codecs
+import math
+import random
+import re
+
+import numpy as np
+import pytest
+from cases import random_case, write_case
+
+from mkt.case.dataset import to_dataset
+from mkt.case.load import load_case
+from mkt.errors import InputError
+
+CASE = """\
+study: offering
+strategic: SP
+nodes: [NO, Malmö]
+lines:
+  link: {from: NO, to: Malmö, capacity: 1200}
+technologies:
+  gas: {cost: [40, 50], up: {cost: 60, limit: 10}, down: {cost: 10}}
+units:
+  hydro:
+    node: NO
+    firm: SP
+    capacity: 1000
+    cost: 20.5
+  plant: {node: Malmö, technology: gas, capacity: 300}
+demand: {NO: 500, Malmö: 400}
+scenarios:
+  cold: {probability: 0.25, imbalance: {NO: 30}}
+  mild: {probability: 0.75, demand: {NO: 450}}
+"""
+
+
+def changed(*pairs):
+    text = CASE
+    for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+        assert old in text
+        text = text.replace(old, new, 1)
+    return text
+
+
+@pytest.fixture
+def load(tmp_path):
+    return lambda text=CASE, *settings: load_case(write_case(tmp_path, text), settings)
+
+
+@pytest.fixture
+def refused(load, tmp_path):
+    """The lines of the error, without the folder."""
+
+    def lines(text, *settings):
+        with pytest.raises(InputError) as caught:
+            load(text, *settings)
+        return str(caught.value).replace(f"{tmp_path}/", "").splitlines()
+
+    return lines
+
+
+def test_a_case_becomes_blocks_and_scenarios(load):
+    data = to_dataset(load().case)
+    expected = {
+        "node": ["NO", "Malmö"],
+        "unit": ["hydro", "plant", "plant"],
+        "number": [1, 1, 2],
+        "firm": ["SP", "plant", "plant"],
+        "strategic": [True, False, False],
+        "block_node": [0, 1, 1],
+        "capacity": [1000, 150, 150],
+        "cost": [20.5, 40, 50],
+        "up_limit": [0, 5, 5],
+        "down_limit": [0, math.inf, math.inf],
+        "backward": [1200],
+        "probability": [0.25, 0.75],
+        "demand": [[500, 400], [450, 400]],
+        "imbalance": [[30, 0], [0, 0]],
+    }
+    assert {name: data[name].values.tolist() for name in expected} == expected
+
+
+def test_a_units_own_keys_win_over_its_technologys(load):
+    data = to_dataset(load(changed("technology: gas,", "technology: gas, up: {limit: [1, 2]},")).case)
+    assert data["up_limit"].values.tolist() == [0, 1, 2]
+    assert data["up_cost"].values.tolist()[1:] == [60, 60]
+
+
+def test_a_forecast_is_the_mean_over_scenarios_that_look_alike(load):
+    scenarios = """scenarios:
+  a: {probability: 0.1, available: {plant: 1}}
+  b: {probability: 0.3, available: {plant: 0.2}}
+  c: {probability: 0.4, available: {plant: 0.5}, demand: {NO: 1}}
+  d: {probability: 0.2, available: {plant: 0}, forecast: {plant: 0.9}}
+"""
+    data = to_dataset(load(CASE.split("scenarios:")[0] + scenarios).case)
+    np.testing.assert_allclose(data["forecast"][:, 1], [60, 60, 75, 135])
+    np.testing.assert_allclose(data["available"][:, 1], [150, 30, 75, 0])
+
+
+def test_probabilities_near_one_are_rescaled_with_a_note(load):
+    file = load(changed("0.25", "0.49", "0.75", "0.49"))
+    assert to_dataset(file.case)["probability"].values.tolist() == [0.5, 0.5]
+    assert "0.98" in file.notes[0]
+
+
+SAVED = {
+    "bom": CASE.encode("utf-8-sig"),
+    "utf-16": CASE.encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + CASE.encode("utf-16-be"),
+    "utf-16 unmarked": CASE.encode("utf-16-le"),
+    "latin-1": CASE.encode("latin-1"),
+    "windows-1252": (CASE + "# €/MWh").encode("cp1252"),
+    "one stray byte": CASE.encode() + "# café".encode("cp1252"),
+    "crlf": CASE.replace("\n", "\r\n").encode(),
+    "cr": CASE.replace("\n", "\r").encode(),
+    "decomposed": CASE.replace("ö", "o\u0308", 1).encode(),
+    "exponent": changed("capacity: 1000", "capacity: 1e3").encode(),
+    "spaced thousands": changed("1200", "1 200").encode(),
+    "no-break space": changed("1200", "1\u00a0200").encode(),
+    "leading zero": changed("limit: 10", "limit: 010").encode(),
+    "quoted": changed("20.5", '"20.5"', "1200", "'1200'").encode(),
+    "capitals": changed("offering", "Offering").encode(),
+    "merge key": changed("{node: Malmö,", "{<<: {node: Malmö, capacity: 1},").encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_the_same_case_however_it_was_saved(load, tmp_path, form):
+    path = tmp_path / "saved.yaml"
+    path.write_bytes(SAVED[form])
+    assert load_case(path).case == load().case
+
+
+@pytest.mark.parametrize("name", ["Yes", "off", "1", "010", "1.10", "12:00", "2024-01-01", "'[bold]'"])
+def test_a_name_stays_as_typed(load, name):
+    case = load(CASE.replace("Malmö", name)).case
+    assert case.nodes[1] == case.lines["link"].end == name.strip("'")
+    assert case.demand[name.strip("'")] == 400
+
+
+@pytest.mark.parametrize(("word", "value"), [("Yes", True), ("NO", False), ("false", False)])
+def test_yes_and_no_are_truth_values_where_one_is_needed(load, word, value):
+    assert load(CASE + f"offering: {{withholding: {word}}}").case.offering.withholding is value
+
+
+@pytest.mark.parametrize("written", [r"data\new.csv", r"'.\data\new.csv'", "data/new.csv"])
+def test_paths_are_relative_to_the_case_with_either_slash(load, tmp_path, written):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "new.csv").touch()
+    file = load(CASE + f"simulation:\n  history: {written}")
+    assert file.file(("simulation", "history"), file.case.simulation.history) == tmp_path / "data" / "new.csv"
+    with pytest.raises(InputError, match=r"line 20, simulation.history: there is no file"):
+        file.file(("simulation", "history"), "~$old.csv")
+
+
+LAST = "demand: {NO: 450}}\n"
+MISTAKES = [  # what is replaced, by what; the line and key; the cause and the fix
+    ("    firm", "\tfirm", "line 11", "tab.*Use spaces"),
+    ("    firm", "      firm", "line 11", "Check the indentation"),
+    ("    firm", "   firm", "line 11", "Check the indentation"),
+    ("study", "```yaml\nstudy", "line 1", "Markdown fence. Remove"),
+    ("Malmö]", "Malmö", "line 3", "brackets"),
+    ("    firm: SP", "    firm SP", "line 11", "Add the ': '"),
+    (LAST, LAST + "---\nstudy: offering", "line 19", "one study per file"),
+    ("firm: SP", "firm: *SP", "line 11", "no finished anchor"),
+    ("firm: SP", "firm: S\x07P", "line 11", "control character. Remove"),
+    (LAST, LAST + 'simulation: {history: "C:\\data\\x.csv"}', "line 19", "backslash.*single quotes"),
+    (LAST, LAST + 'simulation: {history: "data\\new.csv"}', "line 19, simulation.history", "single quotes"),
+    ("    cost: 20.5", "    cost: 20.5\n    cost: 21", "line 14, units.hydro.cost", "duplicate.*line 13. Remove"),
+    ("Malmö: 400", "Malmö: 400, 'NO ': 1", "line 15, demand.NO", "duplicate"),
+    ("capacity: 1000", "capacty: 1000", "line 12, units.hydro.capacty", "unknown key. Did you mean 'capacity'"),
+    ("capacity: 1200", "Capacity: 1200", "line 5, lines.link.Capacity", "Did you mean 'capacity'"),
+    ("nodes:", "node:", "line 3, node", "Did you mean 'nodes'"),
+    ("firm:", "frim:", "line 11, units.hydro.frim", "Did you mean 'firm'"),
+    ("capacity: 300", "capacity:300", "line 14, units.plant.capacity:300", "space after the colon"),
+    (", capacity: 1200", "", "line 5, lines.link.capacity", "missing. Add"),
+    ("    cost: 20.5\n", "", "line 9, units.hydro", "cost must be given"),
+    ("offering", "ofering", "line 1, study", "Did you mean 'offering'"),
+    ("20.5", "20,5", "line 13, units.hydro.cost", "not a number.*point"),
+    ("capacity: 300", "capacity: 300,5", "line 14, units.plant.capacity", "write 300.5"),
+    ("NO: 500", "NO: 1,500", "line 15, demand.NO", "thousands without a mark"),
+    ("20.5", "[20,5]", "line 13, units.hydro.cost", "falls from 20 to 5.*write a point"),
+    ("capacity: 1000", "capacity: [20,5, 30,5]", "line 12, units.hydro.capacity", "write 20.5"),
+    ("1000", "1000 MW", "line 12, units.hydro.capacity", "without a unit"),
+    ("1000", "-5", "line 12, units.hydro.capacity", "negative. Give 0 or more"),
+    ("1000", "1e30", "line 12, units.hydro.capacity", "beyond the limit"),
+    ("1000", "unlimited", "line 12, units.hydro.capacity", "must be a number"),
+    ("20.5", ".nan", "line 13, units.hydro.cost", "'.nan' is not a finite number. Give"),
+    ("1200", "inf", "line 5, lines.link.capacity", "'inf' is not a finite number.*unlimited"),
+    ("20.5", "[]", "line 13, units.hydro.cost", "empty. Give one value"),
+    ("20.5", "5000", "line 13, units.hydro.cost", "outside.*price_cap"),
+    ("[40, 50]", "[40, x]", "line 7, technologies.gas.cost", "'x' is not a number"),
+    ("cost: 60", "cost: 45", "line 7, technologies.gas.up.cost", "below the cost of block 2.*Keep"),
+    ("cost: 10", "cost: [5, 10]", "line 7, technologies.gas.down.cost", "rises from 5 to 10.*Reorder"),
+    ("capacity: 300", "capacity: [1, 2, 3]", "line 14, units.plant", "capacity has 3, cost has 2. Make"),
+    ("node: NO", "node: no", "line 10, units.hydro.node", "no node 'no'. Did you mean 'NO'"),
+    ("node: NO", "node: '[red]'", "line 10, units.hydro.node", r"no node '\[red\]'. Use one of: NO, Malmö"),
+    ("technology: gas", "technology: gass", "line 14, units.plant.technology", "Did you mean 'gas'"),
+    ("strategic: SP", "strategic: hydro", "line 2, strategic", "no firm 'hydro'. Use one of: SP, plant"),
+    ("[NO, Malmö]", "[NO, Malmö, NO]", "line 3, nodes.2", "twice. Remove"),
+    ("[NO, Malmö]", "NO, Malmö", "line 3, nodes", r"list is needed here, as in \["),
+    ("to: Malmö", "to: NO", "line 5, lines.link.to", "Change one end"),
+    ("1200", "1200, scheduled: 1300", "line 5, lines.link.scheduled", "-1200 to 1200"),
+    ("{NO: 30}", "{SE: 30}", "line 17, scenarios.cold.imbalance.SE", "no node 'SE'"),
+    ("{NO: 30}", "30", "line 17, scenarios.cold.imbalance", "keys are needed"),
+    ("0.25", "0.5", "line 16, scenarios", "sum to 1.25. Make"),
+    ("0.25", "25", "line 17, scenarios.cold.probability", "less than or equal to 1"),
+    ("probability: 0.25, ", "", "line 16, scenarios", "Give one to each"),
+    ("{NO: 30}", "{}, available: {plant: 1}", "line 18, scenarios.mild.available", "none here. Add"),
+    ("{NO: 30}", "{}, forecast: {plant: 1}", "line 17, scenarios.cold.forecast.plant", "'available'.*Add"),
+    (LAST, LAST + "market: {price_cap: -600}", "line 19, market.price_cap", "above price_floor"),
+    (LAST, LAST + "seed: 1.5", "line 19, seed", "not a whole number"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "place", "words"), MISTAKES)
+def test_one_mistake_gets_one_message(refused, old, new, place, words):
+    (message,) = refused(changed(old, new))
+    assert message.startswith(f"case.yaml, {place}: ")
+    assert re.search(words, message)
+
+
+def test_all_mistakes_are_reported_at_once_in_the_files_order(refused):
+    text = changed(
+        *("to: Malmö", "to: Oslo"),
+        *("node: NO", "node: N0"),
+        *("1000", "lots"),
+        *("capacity: 300", "capacity: 300, colour: red"),
+        *("Malmö: 400", "Malmö: 400, NO: 1"),
+        *("0.75", "0.5"),
+    )
+    assert [message.split(": ")[0] for message in refused(text)] == [
+        "case.yaml, line 5, lines.link.to",
+        "case.yaml, line 10, units.hydro.node",
+        "case.yaml, line 12, units.hydro.capacity",
+        "case.yaml, line 14, units.plant.colour",
+        "case.yaml, line 15, demand.NO",
+        "case.yaml, line 16, scenarios",
+    ]
+
+
+def test_a_key_indented_too_little_is_pointed_at(refused):
+    messages = refused(changed("  plant:", "plant:"))
+    assert messages[0].startswith("case.yaml, line 14, plant: unknown key. Check its indentation.")
+
+
+def test_two_blocks_that_may_be_one_decimal_get_a_note(load):
+    file = load(changed("capacity: 1000", "capacity: [20,5]"))
+    assert file.case.units["hydro"].capacity == (20, 5)
+    assert re.search("line 12, units.hydro.capacity: .*write 20.5", file.notes[0])
+
+
+ALIASES = "a0: &a0 [x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{level + 1}: &a{level + 1} [{f'*a{level}, ' * 8}]\n" for level in range(12)
+)
+UNUSABLE = {
+    "empty": ("# nothing\n", "the file is empty"),
+    "prose": ("just words", "holds no keys"),
+    "binary": ("study\x00\x01: offering", "not a text file"),
+    "large": ("#" * 6_000_000, "limit of 5 MB"),
+    "deep": ("a: " + "[" * 100_000, "limit of 40 levels"),
+    "aliases": (ALIASES, "limit of 500,000 values"),
+    "recursive": ("a: &a [*a]", "no finished anchor"),
+    "scenarios": (CASE + "".join(f"  s{number}:\n" for number in range(10_000)), "limit of 10,000"),
+}
+
+
+@pytest.mark.parametrize("kind", UNUSABLE)
+def test_unusable_files_and_limits(refused, kind):
+    text, words = UNUSABLE[kind]
+    (message,) = refused(text)
+    assert message.startswith("case.yaml")
+    assert words in message
+
+
+def test_a_wrong_path_names_the_likely_one(tmp_path):
+    write_case(tmp_path, CASE)
+    for name, words in [
+        (tmp_path / "caes.yaml", "Did you mean 'case.yaml'"),
+        (tmp_path, "is a folder"),
+        ("nordik", "Did you mean 'nordic'"),
+        ("~$case.yaml", "no such file"),
+        (tmp_path / ("x" * 300), "cannot be read"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            load_case(name)
+
+
+def test_set_changes_adds_and_removes_keys(load):
+    case = load(
+        CASE.replace("plant", "plant.2"),
+        "units.hydro.capacity=1e2",
+        "units.plant.2.capacity=[1, 2]",
+        "technologies.gas.cost.1=55",
+        "market.price_rule=lowest",
+        "demand.NO=7",
+        "demand.NO=8",
+        "lines.link=",
+        "name=a=b",
+    ).case
+    assert (case.units["hydro"].capacity, case.units["plant.2"].capacity) == (100, (1, 2))
+    assert case.technologies["gas"].cost == (40, 55)
+    assert (case.market.price_rule, case.demand["NO"], case.lines, case.name) == ("lowest", 8, {}, "a=b")
+
+
+def test_set_leaves_other_users_of_an_anchor_alone(load):
+    text = changed("  plant: {", "  plant: &p {", "demand: {NO: 500", "  twin: *p\ndemand: {NO: 500")
+    units = load(text, "units.twin.capacity=1").case.units
+    assert (units["plant"].capacity, units["twin"].capacity) == (300, 1)
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("seed", "expected dotted.key=value"),
+        ("units..cost=1", "expected dotted.key=value"),
+        ("units.hydro.capacty=1", "Did you mean 'capacity'"),
+        ("units.hydro.cost=20,5", "point"),
+        ("units.hydro.cost=[20", "brackets"),
+        ("units.hydro.cost.0=1", "single value"),
+        ("units.hydor.cost=1", "Did you mean 'hydro'"),
+        ("nodes.2=x", "items 0 to 1"),
+        ("demand.Malmo=1", "Did you mean 'Malmö'"),
+        ("demand={NO: 1,5}", "write 1.5"),
+        ("name=#1", "Put quotes"),
+    ],
+)
+def test_a_bad_setting_is_named(refused, setting, words):
+    (message,) = refused(CASE, setting)
+    assert f"--set {setting}" in message
+    assert words in message
+
+
+def test_a_resolved_case_loads_as_itself(load):
+    for seed in range(20):
+        case = load(random_case(seed, own_nodes=1 + seed % 2, weather=seed % 3 == 0, scheduled=True)).case
+        assert load(case.model_dump(mode="json", by_alias=True)).case == case
+
+
+def test_a_damaged_case_either_loads_or_is_refused_by_name(load):
+    pieces = [
+        *"{}[]:,-?&*!|>'\"#%\t\n 0",
+        "",
+        "~",
+        "<<: ",
+        ": ",
+        "\n  ",
+        "[1, 2]",
+        "{a: 1}",
+        "1e999",
+        "unlimited",
+        "&a",
+    ]
+    draw, refusals = random.Random(0), 0
+    for _ in range(600):
+        words = re.findall(r"[\w.]+|\W", CASE)
+        for _ in range(draw.randint(1, 3)):
+            words[draw.randrange(len(words))] = draw.choice([draw.choice(pieces), draw.choice(words)])
+        try:
+            assert np.isfinite(to_dataset(load("".join(words)).case)["cost"]).all()
+        except InputError as error:
+            assert "case.yaml" in str(error)
+            refusals += 1
+    assert refusals > 300
