@@ -8,116 +8,108 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from mkt.arrays import Bools, Floats, Ints, Sparse
 from mkt.solver.program import Program
 
 Term = tuple[ArrayLike, ArrayLike]  # coefficients and variables
+Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # row numbers, coefficients and variables
 Product = tuple[Sparse, Ints]  # a matrix and the variables that it multiplies
+Shape = tuple[int, ...]
 
 
 class Builder:
     """Variables are arrays of column numbers. The objective is maximised."""
 
     def __init__(self) -> None:
-        self._lower: list[float] = []
-        self._upper: list[float] = []
-        self._integer: list[bool] = []
-        self._row_lower: list[float] = []
-        self._row_upper: list[float] = []
-        self._entries: tuple[list[int], list[int], list[float]] = ([], [], [])
+        self._columns = self._rows = 0
+        self._lower: list[Floats] = []
+        self._upper: list[Floats] = []
+        self._integer: list[Bools] = []
+        self._row_lower: list[Floats] = []
+        self._row_upper: list[Floats] = []
+        self._entries: list[tuple[Ints, Floats, Ints]] = []
         self._gains: list[tuple[Floats, Ints]] = []
 
     def variables(
-        self, shape: int | tuple[int, ...], lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, *, integer: bool = False
+        self, shape: int | Shape, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, *, integer: bool = False
     ) -> Ints:
         numbers = np.empty(shape, dtype=np.int64)
-        numbers.flat = np.arange(len(self._lower), len(self._lower) + numbers.size)
-        self._lower += _spread(lower, numbers.shape)
-        self._upper += _spread(upper, numbers.shape)
-        self._integer += [integer] * numbers.size
+        numbers.flat = np.arange(self._columns, self._columns + numbers.size)
+        self._columns += numbers.size
+        self._lower.append(_spread(lower, numbers.shape))
+        self._upper.append(_spread(upper, numbers.shape))
+        self._integer.append(np.full(numbers.size, integer))
         return numbers
 
-    def binaries(self, shape: int | tuple[int, ...], lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> Ints:
+    def binaries(self, shape: int | Shape, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0) -> Ints:
         return self.variables(shape, lower, upper, integer=True)
 
-    def each(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
-        """One row per element: lower ≤ Σ coefficient × variable ≤ upper, with everything broadcast together."""
-        shape = np.broadcast(*(part for term in terms for part in term)).shape
-        first = len(self._row_lower)
-        self._row_lower += _spread(lower, shape)
-        self._row_upper += _spread(upper, shape)
-        rows, columns, values = self._entries
-        for coefficients, variables in terms:
-            rows += range(first, len(self._row_lower))
-            columns += _spread(variables, shape)
-            values += _spread(coefficients, shape)
+    def sums(
+        self, shape: int | Shape, entries: Sequence[Entries], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> None:
+        """New rows, numbered from 0: lower ≤ Σ coefficient × variable ≤ upper over the entries that name each row."""
+        for rows, coefficients, variables in entries:
+            common = np.broadcast(rows, coefficients, variables).shape
+            places = _spread(rows, common, np.int64) + self._rows
+            self._entries.append((places, _spread(coefficients, common), _spread(variables, common, np.int64)))
+        self._row_lower.append(_spread(lower, shape))
+        self._row_upper.append(_spread(upper, shape))
+        self._rows += len(self._row_lower[-1])
 
-    def total(self, terms: Sequence[Term], lower: float = -np.inf, upper: float = np.inf) -> None:
-        """A single row over all the elements of all the terms."""
-        rows, columns, values = self._entries
-        for coefficients, variables in terms:
-            numbers = np.asarray(variables)
-            rows += [len(self._row_lower)] * numbers.size
-            columns += numbers.ravel().tolist()
-            values += _spread(coefficients, numbers.shape)
-        self._row_lower.append(lower)
-        self._row_upper.append(upper)
+    def each(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
+        """One row per element, with everything broadcast together."""
+        common = np.broadcast(*(part for term in terms for part in term))
+        rows = np.arange(common.size).reshape(common.shape)
+        self.sums(common.shape, [(rows, *term) for term in terms], lower, upper)
 
     def products(self, products: Sequence[Product], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         """lower ≤ Σ matrix @ variables ≤ upper."""
-        rows, columns, values = self._entries
-        for matrix, variables in products:
-            entries = matrix.tocoo()
-            rows += (entries.row + len(self._row_lower)).tolist()
-            columns += variables.ravel()[entries.col].tolist()
-            values += entries.data.tolist()
-        shape = products[0][0].shape[:1]
-        self._row_lower += _spread(lower, shape)
-        self._row_upper += _spread(upper, shape)
+        self.sums(products[0][0].shape[0], entries_of(products), lower, upper)
 
     def gain(self, coefficients: ArrayLike, variables: ArrayLike) -> None:
         """Add Σ coefficient × variable to the objective."""
-        weights, numbers = np.broadcast_arrays(np.asarray(coefficients, dtype=float), np.asarray(variables))
-        self._gains.append((weights.ravel(), numbers.ravel()))
+        common = np.broadcast(coefficients, variables).shape
+        self._gains.append((_spread(coefficients, common), _spread(variables, common, np.int64)))
 
-    def span(self, products: Sequence[Product]) -> tuple[Floats, Floats]:
-        """The least and the most that Σ matrix @ variables can be within the variables' bounds."""
-        lower, upper = np.array(self._lower), np.array(self._upper)
-        size = products[0][0].shape[0]
-        least, most = np.zeros(size), np.zeros(size)
-        for matrix, variables in products:
-            entries = matrix.tocoo()
-            numbers = variables.ravel()[entries.col]
-            ends = entries.data * lower[numbers], entries.data * upper[numbers]
-            least += np.bincount(entries.row, np.minimum(*ends), size)
-            most += np.bincount(entries.row, np.maximum(*ends), size)
+    def span(self, count: int, entries: Sequence[tuple[Ints, Floats, Ints]]) -> tuple[Floats, Floats]:
+        """The least and the most that each of some sums can be, within the variables' bounds."""
+        lower, upper = np.concatenate(self._lower), np.concatenate(self._upper)
+        least, most = np.zeros(count), np.zeros(count)
+        for rows, coefficients, variables in entries:
+            ends = coefficients * lower[variables], coefficients * upper[variables]
+            least += np.bincount(rows, np.minimum(*ends), count)
+            most += np.bincount(rows, np.maximum(*ends), count)
         return least, most
 
     @property
+    def row_count(self) -> int:
+        return self._rows
+
+    @property
     def integer(self) -> Bools:
-        return np.array(self._integer)
+        return np.concatenate(self._integer)
 
     def program(self) -> Program:
         """The model as a minimisation."""
-        rows, columns, values = self._entries
-        shape = len(self._row_lower), len(self._lower)
-        matrix = sparse.csc_array((np.array(values, dtype=float), (rows, columns)), shape=shape)
+        rows, values, columns = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(self._rows, self._columns))
         matrix.eliminate_zeros()
-        cost = np.zeros(shape[1])
+        cost = np.zeros(self._columns)
         for weights, numbers in self._gains:
-            np.subtract.at(cost, numbers, weights)
-        bounds = (self._lower, self._upper, self._row_lower, self._row_upper)
-        return Program(matrix, cost, *(np.array(side, dtype=float) for side in bounds))
+            cost -= np.bincount(numbers, weights, self._columns)
+        return Program(matrix, cost, *map(np.concatenate, (self._lower, self._upper, self._row_lower, self._row_upper)))
 
 
-def _spread(values: ArrayLike, shape: tuple[int, ...]) -> list[Any]:
-    """The values broadcast to a shape, as a flat list."""
-    array = np.asarray(values)
-    if array.shape != shape:
-        full = np.empty(shape, dtype=array.dtype)
-        full[...] = array
-        array = full
-    return list(array.ravel().tolist())
+def entries_of(products: Sequence[Product]) -> list[tuple[Ints, Floats, Ints]]:
+    listed = [(matrix.tocoo(), variables) for matrix, variables in products]
+    return [(matrix.row, matrix.data, variables.ravel()[matrix.col]) for matrix, variables in listed]
+
+
+def _spread(values: ArrayLike, shape: int | Shape, kind: type = float) -> NDArray[Any]:
+    """The values broadcast to a shape, flat."""
+    full: NDArray[Any] = np.empty(shape, dtype=kind)
+    full[...] = values
+    return full.ravel()

@@ -1,0 +1,56 @@
+"""Intraday revenue in the KKT method: price × volume, made linear by writing the volume in binary.
+
+Strong duality fails here, because what the rivals can regulate depends on the day-ahead schedule.
+"""
+
+import numpy as np
+
+from mkt.arrays import Ints
+from mkt.bilevel.problem import Problem
+from mkt.market.market import DOWN, SELLS, UP
+from mkt.solver.builder import Builder
+
+MOST_DEFAULT_STEPS = 1023
+FINEST = 1e-3  # of a lot: volumes are taken to this precision when looking for their common divisor
+
+
+def choose_step(problem: Problem, step: float | None) -> tuple[float, str]:
+    """The step, by default the largest that divides all the case's volumes, and a note that states it."""
+    market, scenarios, unit = problem.market, problem.scenarios, FINEST * problem.rules.lot
+    parts = (
+        market.program.lower,
+        market.program.upper,
+        scenarios.demand,
+        scenarios.imbalance,
+        scenarios.forecast,
+        scenarios.available,
+    )
+    volumes = np.concatenate([part.ravel() for part in (*parts, market.program.row_upper)])
+    volumes = volumes[np.isfinite(volumes)]
+    if step is None:
+        divisor = unit * float(np.gcd.reduce(np.round(volumes / unit).astype(np.int64)))
+        step = max(divisor, float(problem.sizes[[UP, DOWN]].sum(axis=1).max()) / MOST_DEFAULT_STEPS, unit)
+    fits = np.abs(volumes - step * np.round(volumes / step)).max() <= market.volume_tolerance
+    physical = "intraday/kirchhoff" in market.rows
+    caveat = "The case's volumes fit it." if fits and not physical else "A finer step may find more profit."
+    return step, f"The KKT method valued intraday volumes on a step of {step:g} MW (offering.volume_step). {caveat}"
+
+
+def add_expanded_revenue(model: Builder, problem: Problem, volumes: Ints, prices: Ints, step: float) -> None:
+    """`prices` is scenario × node. What is left over after whole steps is valued at the worst price."""
+    probability, count = problem.scenarios.probability[:, None], len(prices)
+    each = np.arange(count)[:, None]
+    for node in np.unique(problem.node):
+        here = problem.node == node
+        for offer in (UP, DOWN):
+            sign = SELLS[offer, 0]
+            worst, best = sorted([sign * problem.rules.floor, sign * problem.rules.cap])
+            steps = int((problem.sizes[offer, here].sum() + problem.market.volume_tolerance) / step)
+            worth = step * 2.0 ** np.arange(steps.bit_length())
+            bits, rest = model.binaries((count, len(worth))), model.variables((count, 1), 0.0, step)
+            model.sums(count, [(each, worth, bits), (each, 1.0, rest), (each, -1.0, volumes[:, offer, here])], 0, 0)
+            paid = model.variables(bits.shape, min(worst, 0.0), max(best, 0.0))  # price × bit
+            model.each([(1.0, paid), (-best, bits)], upper=0)
+            model.each([(1.0, paid), (-sign, prices[:, [node]]), (-worst, bits)], upper=-worst)
+            model.gain(probability * worth, paid)
+            model.gain(probability * worst, rest)

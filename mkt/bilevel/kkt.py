@@ -1,0 +1,147 @@
+"""The general method: each auction is replaced by the optimality conditions of its own matrices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mkt.arrays import Floats, Ints
+from mkt.bilevel.conditions import Entries, Follower, Reply, add_optimality, add_point
+from mkt.bilevel.expansion import add_expanded_revenue, choose_step
+from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_one_way, add_quantities
+from mkt.bilevel.reply import offered
+from mkt.errors import InfeasibleError
+from mkt.market.auction import Auction
+from mkt.market.market import DAY_AHEAD, DOWN, UP, Offers
+from mkt.solver.builder import Builder
+from mkt.solver.milp import Limits, maximise
+
+WIDENING = 10.0
+MOST_WIDENINGS = 6
+BINDING = 0.999  # of a bound
+
+
+def search_kkt(problem: Problem, limits: Limits, step: float | None = None, width: float = 1.0) -> Search:
+    """The bounds on the duals of DC power flow are not proven, so they grow for as long as they hold the profit back.
+
+    `width` scales their first value.
+    """
+    physical = any(name.endswith("/kirchhoff") for name in problem.market.rows)
+    earlier = -np.inf
+    for widenings in range(MOST_WIDENINGS + 1):
+        last = widenings == MOST_WIDENINGS or not physical
+        try:
+            search, binds = _search(problem, limits, step, width * WIDENING**widenings)
+        except InfeasibleError:
+            if last:
+                raise
+            continue
+        settled = not binds or search.bound <= earlier + problem.money_tolerance + limits.gap * abs(search.bound)
+        if settled or last or not search.proven:
+            break
+        earlier = search.bound
+    if physical:
+        state = "none of them held the profit back" if settled else "they may still hold the profit back"
+        search.notes.append(f"The KKT method's bounds on the duals of DC power flow are estimates; {state}.")
+    return replace(search, proven=search.proven and settled)
+
+
+def _search(problem: Problem, limits: Limits, step: float | None, width: float) -> tuple[Search, bool]:
+    model, booked, notes = Builder(), problem.clearing.booked, []
+    offers, quantity = add_offer_prices(model, problem), add_quantities(model, problem)
+    schedule = np.full(booked.shape, -1)  # the variable of each column
+    estimated: list[tuple[Ints, Floats]] = []
+    for position, auction in enumerate(problem.clearing.auctions):
+        reply = _reply(problem, auction, schedule if position else None, width)
+        follower = _add_auction(model, problem, auction, reply, offers, quantity)
+        schedule[:, auction.layout.columns] = follower.point.reshape(len(schedule), -1)
+        if position:
+            step, note = choose_step(problem, step)
+            add_expanded_revenue(
+                model, problem, schedule[:, problem.columns], follower.duals[auction.price_rows[:, 0]], step
+            )
+            notes.append(note)
+        else:
+            _add_revenue_by_duality(model, problem, auction, reply, follower)
+        rows = _stacked_rows(auction, "kirchhoff")
+        estimated.append((follower.duals[rows], reply.dual_ranges[1][rows]))
+    volumes = schedule[:, problem.columns]
+    add_costs(model, problem, volumes, [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN])
+    add_one_way(model, problem, volumes)
+
+    optimum = maximise(model, limits, quick=False)
+    if (point := optimum.point) is None:
+        return Search(None, optimum.bound, proven=False, notes=notes), False
+    plan = Plan(Offers(point[offers], point[quantity]), np.where(schedule < 0, booked, point[schedule]), complete=True)
+    binds = any((np.abs(point[duals]) >= BINDING * bound).any() for duals, bound in estimated)
+    return Search(plan, optimum.bound, optimum.proven, notes=notes, on_grid=len(estimated) > 1), binds
+
+
+def _add_auction(
+    model: Builder, problem: Problem, auction: Auction, reply: Reply, offers: Ints, quantity: Ints
+) -> Follower:
+    full = offered(problem, reply, auction.own_columns, offers, quantity)
+    return add_optimality(model, full, add_point(model, full.program, full.ranges))
+
+
+def _stacked_rows(auction: Auction, name: str, members: Ints | None = None) -> Ints:
+    """The programme's rows of one name, over all its stages and scenarios."""
+    named = [auction.market.rows.get(f"{stage}/{name}") for stage in auction.stages]
+    found = [rows if members is None else rows[members] for rows in named if rows is not None]
+    local = auction.layout.find_rows(np.concatenate([np.zeros(0, dtype=int), *found]))
+    return np.asarray((np.arange(len(auction.scenarios))[:, None] * len(auction.layout.rows) + local).ravel())
+
+
+def _reply(problem: Problem, auction: Auction, earlier: Ints | None, width: float) -> Reply:
+    """The auction with ranges for its variables and duals. `earlier` has the variables of the auction before it."""
+    market, rules, count = problem.market, problem.rules, len(problem.scenarios)
+    program = auction.program(market.costs, problem.clearing.booked)
+    size = np.full(len(market.program.cost), market.reach(problem.scenarios))
+    size[market.offer_columns] = np.minimum(size[market.offer_columns], market.blocks.capacity)
+    size[market.named("angle")] = np.inf
+    size = np.tile(size[auction.layout.columns], count)
+    ranges = (
+        np.where(np.isinf(program.lower), -size, program.lower),
+        np.where(np.isinf(program.upper), size, program.upper),
+    )
+
+    # A block's headroom or footroom is worth at most the spread. The slacks keep prices between the floor and the cap.
+    dual_lower, dual_upper = np.full(len(program.row_lower), -rules.spread), np.zeros(len(program.row_lower))
+    dual_lower[auction.price_rows], dual_upper[auction.price_rows] = rules.floor, rules.cap
+    if len(rows := _stacked_rows(auction, "kirchhoff")):
+        # These duals, times susceptance, circulate. On a line that is not full they are at most a difference of prices.
+        angles = auction.layout.find_columns(market.named("angle", stages=auction.stages))
+        susceptance = (
+            abs(auction.layout.matrix[:, angles]).max(axis=1).toarray().ravel()[rows % len(auction.layout.rows)]
+        )
+        dual_upper[rows] = width * rules.spread * susceptance.sum() / count / susceptance
+        dual_lower[rows] = -dual_upper[rows]
+
+    activities: Entries = []
+    if earlier is not None:
+        coupling = auction.layout.coupling.tocoo()
+        places = (np.arange(count)[:, None] * len(auction.layout.rows) + coupling.row).ravel()
+        activities.append((places, np.tile(coupling.data, count), earlier[:, coupling.col].ravel()))
+    return Reply(program, [], activities, ranges, (dual_lower, dual_upper))
+
+
+def _add_revenue_by_duality(
+    model: Builder, problem: Problem, auction: Auction, reply: Reply, follower: Follower
+) -> None:
+    """Strong duality, on the rivals' part of the programme: the firm is paid what its sales save at the margin.
+
+    revenue = Σ dual × bound over rows + Σ reduced cost × bound − cost × volume over the rivals' columns.
+    """
+    program, probability = reply.program, problem.scenarios.probability
+    row_weight = np.repeat(probability, len(auction.layout.rows))
+    weight = np.repeat(probability, len(auction.layout.columns))
+    weight[auction.own_columns[auction.own_columns >= 0]] = 0.0
+    for name in ("headroom", "footroom"):
+        row_weight[_stacked_rows(auction, name, problem.market.own)] = 0.0
+
+    def finite(bounds: Floats) -> Floats:
+        return np.where(np.isfinite(bounds), bounds, 0.0)
+
+    model.gain(row_weight * finite(program.row_upper), follower.duals[: len(row_weight)])
+    model.gain(weight * finite(program.lower), follower.at_lower)
+    model.gain(-weight * finite(program.upper), follower.at_upper)
+    model.gain(-weight * program.cost, follower.point)

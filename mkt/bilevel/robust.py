@@ -1,0 +1,147 @@
+"""Offers on the exchange's tick and lot that need no favourable tie or price."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mkt.arrays import Floats
+from mkt.bilevel.problem import Play, Problem
+from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
+from mkt.market.settlement import both_ways
+
+DECIMALS = 9
+RETREATS = (1, 3, 10, 100, 1000)  # ticks
+MOST_MOVES = 200
+
+
+def guaranteed(problem: Problem, offers: Offers, *, tie_free: bool = False) -> Play:
+    """What offers earn when ties, and the choice among the prices that clear, go against the firm.
+
+    Offers that are `tie_free` equal no rival's price, and among the firm's own the listed order is no luck.
+    """
+    offers = Offers(np.round(offers.prices, DECIMALS) + 0.0, np.round(offers.quantity, DECIMALS) + 0.0)
+    submitted = problem.submitted(offers)
+    schedule = problem.clearing.schedule(submitted, against_firm=not tie_free, route=False)
+    return problem.play(offers, schedule, problem.clearing.extreme_prices(submitted, schedule, -1.0))
+
+
+def on_grid(problem: Problem, offers: Offers) -> Offers:
+    """Prices rounded towards cost, though not past it, and quantities down to whole lots, within what is allowed."""
+    tick, tolerance = problem.rules.tick, problem.rules.price_tolerance
+    price, cost = SELLS * offers.prices, SELLS * problem.costs.prices
+    below, above = np.floor((price + tolerance) / tick) * tick, np.ceil((price - tolerance) / tick) * tick
+    lowest, highest = np.sort(SELLS * np.array(problem.price_bounds), axis=0)
+    lowest, highest = np.ceil((lowest - tolerance) / tick) * tick, np.floor((highest + tolerance) / tick) * tick
+    price = np.clip(np.where(below >= cost - tolerance, below, above), lowest, highest)
+    for block in problem.followed:
+        price[:, block + 1] = np.maximum(price[:, block + 1], price[:, block])
+    prices = np.where(problem.free[:, None], SELLS * price, problem.costs.prices)
+    return Offers(prices, _whole_lots(problem, offers.quantity))
+
+
+def _whole_lots(problem: Problem, quantity: Floats) -> Floats:
+    if not problem.withholding:
+        return problem.capacity
+    lots = (quantity.clip(0, problem.capacity) + problem.market.volume_tolerance) / problem.rules.lot
+    return np.asarray(np.floor(lots) * problem.rules.lot)
+
+
+def by_local_moves(problem: Problem, optimistic: Offers, enough: float) -> Play:
+    """The best that small moves from the optimistic offers can guarantee. They stop once the profit is `enough`."""
+    tried: dict[bytes, Play | None] = {}
+
+    def value(offers: Offers) -> Play | None:
+        offers = on_grid(problem, offers)
+        if (key := np.round([*offers.prices, offers.quantity], DECIMALS).tobytes()) not in tried:
+            play = guaranteed(problem, offers)
+            tried[key] = None if both_ways(problem.market, play.schedule) else play
+        return tried[key]
+
+    best = None
+    for start in _starts(problem, optimistic):
+        if (play := value(start)) and (best is None or play.profit > best.profit + problem.money_tolerance):
+            best = play
+        if best and best.profit >= enough:
+            return best
+    best = best or guaranteed(problem, on_grid(problem, problem.costs))
+    improved = True
+    while improved and best.profit < enough and len(tried) < MOST_MOVES:
+        improved = False
+        for step in _steps(problem, best):
+            stride = 1
+            while len(tried) < MOST_MOVES:
+                moved = Offers(best.offers.prices + stride * step.prices, best.offers.quantity + stride * step.quantity)
+                if not (play := value(moved)) or play.profit <= best.profit + problem.money_tolerance:
+                    break
+                best, improved, stride = play, True, 2 * stride
+    return best
+
+
+def _starts(problem: Problem, optimistic: Offers) -> Iterator[Offers]:
+    """Shrinking all mark-ups by one share makes the operator prefer, among its ties, what earns the firm most."""
+    markup, rules = optimistic.prices - problem.costs.prices, problem.rules
+    marked = np.abs(markup)[np.abs(markup) > rules.price_tolerance]
+    shares = [min(1.0, ticks * rules.tick / marked.max()) for ticks in RETREATS] if len(marked) else [0.0]
+    retreats = [share * markup for share in shares]
+    retreats.insert(0, np.sign(markup) * np.minimum(np.abs(markup), rules.tick))
+    for retreat in retreats:
+        for lots in (0, 1):
+            held_back = (
+                lots * rules.lot * (np.arange(len(problem.capacity)) == np.argmax(np.cumsum(optimistic.quantity)))
+            )
+            yield Offers(optimistic.prices - retreat, optimistic.quantity - held_back)
+    yield problem.costs
+
+
+def _steps(problem: Problem, play: Play) -> Iterator[Offers]:
+    """One tick on each offer that can be accepted, and one lot on each quantity, either way."""
+    prices, quantity = np.zeros(play.offers.prices.shape), np.zeros(len(problem.capacity))
+    for sign in (1.0, -1.0):
+        for offer, block in np.argwhere(problem.free[:, None] & (problem.sizes > 0)):
+            step = prices.copy()
+            step[offer, block] = sign * problem.rules.tick
+            yield Offers(step, quantity)
+        for alone in np.eye(len(quantity))[problem.withholding & (problem.capacity > 0)]:
+            yield Offers(prices, sign * problem.rules.lot * alone)
+
+
+def nearest_to_cost(problem: Problem, play: Play) -> Play:
+    """For markets that clear in turn: the offers nearest to cost, and fullest, that leave the dispatch as it is."""
+    volumes, quantity = play.schedule[:, problem.columns], play.offers.quantity.copy()
+    sold, prices = volumes[:, DAY_AHEAD], play.offers.prices.copy()
+    rooms = {UP: np.minimum(problem.sizes[UP], problem.capacity - sold), DOWN: np.minimum(problem.sizes[DOWN], sold)}
+    for offer in np.flatnonzero(problem.free):
+        low, high = _window(problem, play, offer, rooms.get(offer, quantity))
+        full = _whole_lots(problem, problem.capacity)
+        for block in np.flatnonzero(quantity < full)[::-1] if offer == DAY_AHEAD else []:
+            trial = np.where(np.arange(len(full)) == block, full, quantity)
+            window = _window(problem, play, offer, trial)
+            if (window[0] <= window[1] + problem.rules.price_tolerance).all():
+                quantity, (low, high) = trial, window
+        prices[offer] = SELLS[offer] * np.clip(SELLS[offer] * on_grid(problem, problem.costs).prices[offer], low, high)
+    if np.array_equal(prices, play.offers.prices) and np.array_equal(quantity, play.offers.quantity):
+        return play
+    moved = guaranteed(problem, Offers(prices, quantity), tie_free=True)
+    holds = moved.profit >= play.profit - problem.money_tolerance and not both_ways(problem.market, moved.schedule)
+    return moved if holds else play
+
+
+def _window(problem: Problem, play: Play, offer: int, room: Floats) -> tuple[Floats, Floats]:
+    """The prices, as for a sale, between which each block's offer is answered as it is now if it has this room."""
+    sign, tick, same = SELLS[offer, 0], problem.rules.tick, problem.rules.price_tolerance
+    now, price = sign * play.offers.prices[offer], sign * play.price[:, min(offer, 1), problem.node]
+    volume = play.schedule[:, problem.columns[offer]]
+    sells, holds = volume > problem.market.volume_tolerance, volume < room - problem.market.volume_tolerance
+    level = np.abs(price - now) <= same
+    # Of the blocks that sell at the price, the last sets it.
+    sets = sells & level & (np.cumsum((sells & level)[:, ::-1], axis=1)[:, ::-1] == 1)
+    above = np.where(level, now, (np.floor((price + same) / tick) + 1) * tick)
+    below = np.where(level, now, (np.ceil((price - same) / tick) - 1) * tick)
+    lowest, highest = np.sort([sign * bound[offer] for bound in problem.price_bounds], axis=0)
+    low = np.maximum(np.where(holds | sets, above, -np.inf).max(axis=0), lowest)
+    high = np.minimum(np.where(sells, below, np.inf).min(axis=0), highest)
+    for block in problem.followed:
+        low[block + 1] = max(low[block + 1], low[block])
+    for block in problem.followed[::-1]:
+        high[block] = min(high[block], high[block + 1])
+    return low, high

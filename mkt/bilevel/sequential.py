@@ -1,0 +1,163 @@
+"""The residual method against markets that are cleared in turn, or against the intraday market alone."""
+
+import numpy as np
+
+from mkt.arrays import Floats, Ints
+from mkt.bilevel.faces import INTRADAY_HAIRS, Choice, Face, add_choice, day_ahead_faces, intraday_faces
+from mkt.bilevel.ladder import Ladder, Levels, offer_levels
+from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_quantities
+from mkt.bilevel.residual import Reach, Residual, Segment
+from mkt.bilevel.surface import Cell
+from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
+from mkt.solver.builder import Builder, Term
+from mkt.solver.milp import Limits, maximise
+
+HAIR_OF_LOT = 1e-3
+HAIR_OF_CAPACITY = 2e-7  # well above what the search's integrality tolerance lets through
+
+
+def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Search:
+    hair = robust * max(HAIR_OF_LOT * problem.rules.lot, HAIR_OF_CAPACITY * float(problem.capacity.sum()))
+    reach, count = Reach(problem, 10 * hair), len(problem.scenarios)
+    segments, cells = _explore(problem, reach, hair)
+    day_ahead_prices = [segment.price for found in segments for segment in found]
+    intraday_prices = [cell.plane.y_price for found in cells.values() for cell in found]
+    rival_prices = day_ahead_prices, intraday_prices, intraday_prices
+    offers = [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN]
+    levels = {offer: offer_levels(problem, offer, rival_prices[offer], robust=robust) for offer in offers}
+
+    model = Builder()
+    volumes, quantity = _add_volumes(model, problem, robust=robust)
+    add_costs(model, problem, volumes, offers)
+    first, second = _faces(problem, segments, cells, levels, reach, hair)
+    choices = dict.fromkeys([UP, DOWN], add_choice(model, second, count))
+    _add_sales(model, problem, choices[UP], volumes[:, UP], choices[UP].y.clip(min=0), UP)
+    _add_sales(model, problem, choices[DOWN], volumes[:, DOWN], -choices[DOWN].y.clip(max=0), DOWN)
+    if not problem.updating:
+        choices[DAY_AHEAD] = add_choice(model, first, count)
+        _add_sales(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD], choices[DAY_AHEAD].x, DAY_AHEAD)
+        _add_same_segment(model, choices[DAY_AHEAD], choices[UP], len(cells))
+    ladders = {offer: Ladder(model, levels[offer], problem.followed, problem.rules.price_tolerance) for offer in offers}
+    for offer, ladder in ladders.items():
+        _add_acceptance(model, problem, offer, ladder, choices[offer], volumes, quantity, ordered=robust)
+
+    optimum = maximise(model, limits)
+    plan = None
+    if optimum.point is not None:
+        prices = problem.costs.prices.copy()
+        for offer in np.flatnonzero(problem.free):
+            prices[offer] = SELLS[offer] * ladders[offer].prices(optimum.point)
+        plan = Plan(Offers(prices, optimum.point[quantity]), problem.schedule_of(optimum.point[volumes]))
+    return Search(plan, optimum.bound, optimum.proven, allowance=2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread)
+
+
+def _explore(
+    problem: Problem, reach: Reach, hair: float
+) -> tuple[list[list[Segment]], dict[tuple[int, int], list[Cell]]]:
+    """Each scenario's day-ahead segments, and the intraday cells by scenario and position of the segment."""
+    auctions, segments, cells = problem.clearing.auctions, [], {}
+    intraday = Residual(problem, auctions[-1], reach)
+    if problem.updating:
+        for scenario in range(len(problem.scenarios)):
+            intraday.select(scenario)
+            cells[scenario, 0] = intraday.cells(reach.around(0.0, 0.0))
+        return [], cells
+    day_ahead = Residual(problem, auctions[0], reach, ties=True)
+    for scenario in range(len(problem.scenarios)):
+        day_ahead.select(scenario)
+        segments.append(day_ahead.segments())
+        for position, segment in enumerate(segments[-1]):
+            if segment.end >= hair - reach.tolerance and segment.start <= reach.capacity + hair + reach.tolerance:
+                intraday.select(scenario, after=segment)
+                cells[scenario, position] = intraday.cells(reach.around(segment.start, segment.end))
+    return segments, cells
+
+
+def _faces(
+    problem: Problem,
+    segments: list[list[Segment]],
+    cells: dict[tuple[int, int], list[Cell]],
+    levels: dict[int, Levels],
+    reach: Reach,
+    hair: float,
+) -> tuple[list[Face], list[Face]]:
+    number, tolerance = {key: index for index, key in enumerate(cells)}, problem.rules.price_tolerance
+    day_ahead = [
+        Face(scenario, number[scenario, position], price, corners)
+        for scenario, found in enumerate(segments)
+        for position, price, corners in day_ahead_faces(found, levels[DAY_AHEAD].values, reach, hair, tolerance)
+        if (scenario, position) in number
+    ]
+    intraday = [
+        Face(key[0], number[key], price, corners)
+        for key, found in cells.items()
+        for price, corners in intraday_faces(found, levels[UP].values, -levels[DOWN].values, reach, hair, tolerance)
+    ]
+    return day_ahead, intraday
+
+
+def _add_volumes(model: Builder, problem: Problem, *, robust: bool) -> tuple[Ints, Ints]:
+    """Volumes as scenario × offer × block, and the quantities offered day-ahead."""
+    lower, upper = np.zeros_like(problem.sizes), problem.sizes.copy()
+    if problem.updating:
+        lower[DAY_AHEAD] = upper[DAY_AHEAD] = problem.sold
+    volumes = model.variables((len(problem.scenarios), *upper.shape), lower, upper)
+    quantity = add_quantities(model, problem)
+    if not problem.updating:
+        sold = volumes[:, DAY_AHEAD]
+        model.each([(1.0, sold), (-1.0, quantity)], upper=0)
+        model.each([(1.0, sold), (1.0, volumes[:, UP])], upper=problem.capacity)
+        model.each([(1.0, volumes[:, DOWN]), (-1.0, sold)], upper=0)
+    if robust and problem.withholding:
+        lot = problem.rules.lot
+        most = np.floor((problem.capacity + problem.market.volume_tolerance) / lot)
+        model.each([(1.0, quantity), (-lot, model.variables(len(quantity), 0, most, integer=True))], 0, 0)
+    return volumes, quantity
+
+
+def _add_sales(model: Builder, problem: Problem, choice: Choice, volumes: Ints, at_corners: Floats, offer: int) -> None:
+    """The blocks' volumes add up to the point that was picked, and are paid its face's price."""
+    scenario, count = choice.scenario[choice.face], len(volumes)
+    model.sums(count, [(np.arange(count)[:, None], 1.0, volumes), (scenario, -at_corners, choice.weight)], 0, 0)
+    revenue = SELLS[offer] * choice.price[choice.face] * at_corners
+    model.gain(problem.scenarios.probability[scenario] * revenue, choice.weight)
+
+
+def _add_same_segment(model: Builder, first: Choice, second: Choice, segments: int) -> None:
+    """Both stages pick the same segment, and the same day-ahead sale in it."""
+    model.sums(segments, [(first.segment, 1.0, first.picked), (second.segment, -1.0, second.picked)], 0, 0)
+    sales = [
+        (first.segment[first.face], first.x, first.weight),
+        (second.segment[second.face], -second.x, second.weight),
+    ]
+    model.sums(segments, sales, 0, 0)
+
+
+def _add_acceptance(
+    model: Builder,
+    problem: Problem,
+    offer: int,
+    ladder: Ladder,
+    choice: Choice,
+    volumes: Ints,
+    quantity: Ints,
+    *,
+    ordered: bool,
+) -> None:
+    """A block sells nothing below its offer, and all that it can above it."""
+    size, capacity, volume, sold = problem.sizes[offer], problem.capacity, volumes[:, offer], volumes[:, DAY_AHEAD]
+    may_sell, may_hold = ladder.answer(choice.scenario, SELLS[offer] * choice.price, choice.picked, ordered=ordered)
+    model.each([(1.0, volume), (-size, may_sell)], upper=0)
+    if ordered:
+        ladder.keep_listed_order(volume, size, may_hold, problem.unit)
+    if offer == DAY_AHEAD:
+        model.each([(1.0, quantity), (-1.0, volume), (-size, may_hold)], upper=0)
+    elif problem.updating:
+        model.each([(1.0, volume), (size, may_hold)], lower=size)
+    else:
+        # Either the ramp limit binds, or what the day-ahead sale left.
+        ramp_binds = model.binaries(volume.shape, lower=size == 0, upper=size < capacity)
+        model.each([(1.0, volume), (size, may_hold), (-size, ramp_binds)], lower=0)
+        room: Term = (1.0 if offer == UP else -1.0, sold)
+        terms = [(1.0, volume), room, (capacity, may_hold), (capacity, ramp_binds)]
+        model.each(terms, lower=capacity if offer == UP else 0.0)

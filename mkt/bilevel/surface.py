@@ -1,0 +1,69 @@
+"""Finds every piece of a convex, piecewise linear function over a polygon, from its values and slopes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import hypot, inf
+
+from mkt.bilevel.polygons import HalfPlane, Point, Polygon, centre, clip, rounded, thickness
+from mkt.solver.lp import Solution
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The tangent `height − x_price × x − y_price × y`, with the solution that gave it."""
+
+    height: float
+    x_price: float
+    y_price: float
+    solution: Solution
+
+    def at(self, point: Point) -> float:
+        return self.height - self.x_price * point[0] - self.y_price * point[1]
+
+    def above(self, other: "Plane") -> HalfPlane:
+        """Where this plane is the higher."""
+        return self.x_price - other.x_price, self.y_price - other.y_price, self.height - other.height
+
+    def tilt(self, other: "Plane") -> float:
+        return hypot(self.x_price - other.x_price, self.y_price - other.y_price)
+
+    def lead(self, other: "Plane", point: Point) -> float:
+        """How far, in volume, a point lies inside the side on which this plane is the higher."""
+        return inf if other is self else (self.at(point) - other.at(point)) / self.tilt(other)
+
+
+@dataclass(frozen=True)
+class Cell:
+    plane: Plane
+    corners: Polygon
+
+
+def explore(domain: Polygon, tangent: Callable[[Point], Plane], tolerance: float, same_price: float) -> list[Cell]:
+    """The cells in which the function is linear.
+
+    The tangents found so far bound it from below. Where it touches them at every corner of a cell, it does so all over
+    the cell, being convex; anywhere else, the tangent at that corner is a new piece.
+    """
+    cells = [Cell(tangent(centre(domain)), domain)]
+    planes = [cells[0].plane]
+    visited = set()
+    while fresh := [(cell, at) for cell in cells for at in cell.corners if rounded(at, tolerance) not in visited]:
+        for cell, corner in fresh:
+            if (key := rounded(corner, tolerance)) in visited:
+                continue
+            visited.add(key)
+            plane = tangent(corner)
+            if all(plane.tilt(known) > same_price for known in planes) and plane.lead(cell.plane, corner) > tolerance:
+                cells = [Cell(old.plane, clip(old.corners, [old.plane.above(plane)], tolerance)) for old in cells]
+                cells.append(_cell(plane, planes, domain, tolerance))
+                planes.append(plane)
+                break
+    # A degenerate dual can give a plane that only touches the function along an edge.
+    solid = [cell.plane for cell in cells if thickness(cell.corners, flat=len(domain) == 2) > tolerance]
+    if len(solid) == len(cells):
+        return cells
+    return [_cell(plane, solid or planes[:1], domain, tolerance) for plane in solid or planes[:1]]
+
+
+def _cell(plane: Plane, planes: list[Plane], domain: Polygon, tolerance: float) -> Cell:
+    return Cell(plane, clip(domain, [plane.above(other) for other in planes if other is not plane], tolerance))
