@@ -1,4 +1,4 @@
-"""The two ways in which a run can fail: the input is wrong, or no trustworthy result came out."""
+"""The ways in which a run can fail: the input is wrong, no trustworthy result came out, or it could not be saved."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -20,6 +20,10 @@ class InfeasibleError(SolverError):
 
 class CertificateError(SolverError):
     """A result failed its independent check, so it is not reported."""
+
+
+class StorageError(RuntimeError):
+    """Results could not be written. What was saved before is intact. Exit status 3."""
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

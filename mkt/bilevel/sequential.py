@@ -156,7 +156,7 @@ def _add_acceptance(
         model.each([(1.0, volume), (size, may_hold)], lower=size)
     else:
         # Either the ramp limit binds, or what the day-ahead sale left.
-        ramp_binds = model.binaries(volume.shape, lower=size == 0, upper=size < capacity)
+        ramp_binds = model.binaries(volume.shape, lower=size == 0, upper=(size < capacity) | (size == 0))
         model.each([(1.0, volume), (size, may_hold), (-size, ramp_binds)], lower=0)
         room: Term = (1.0 if offer == UP else -1.0, sold)
         terms = [(1.0, volume), room, (capacity, may_hold), (capacity, ramp_binds)]

@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, WithJsonSchema, model_validator
@@ -76,6 +77,16 @@ def _name(value: Any) -> str:
     return str(value).strip()
 
 
+def _hour(value: Any) -> str:
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise refusal(f"'{value}' is not a time. Write one like 2002-01-31T17:00.") from None
+    if (moment := moment.astimezone(UTC) if moment.tzinfo else moment).minute or moment.second:
+        raise refusal(f"'{value}' is not a whole hour.")
+    return f"{moment:%Y-%m-%dT%H:%M}"
+
+
 def per_block(read: Any) -> BeforeValidator:
     """One value, or a list with one value for each block."""
 
@@ -102,6 +113,7 @@ def folded(value: Any) -> Any:
 _CAPACITY_SCHEMA = {"anyOf": [{"type": "number", "minimum": 0}, {"const": UNLIMITED}]}
 
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
+Hour = Annotated[str, BeforeValidator(_hour)]
 Number = Annotated[float, BeforeValidator(_number)]
 Amount = Annotated[float, BeforeValidator(_amount)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from mkt.case.checks import ROUNDING, problems
 from mkt.case.examples import locate
@@ -26,6 +27,11 @@ class CaseFile:
     @property
     def title(self) -> str:
         return self.case.name or self.path.stem
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The case with its changes and defaults, as plain data that reads back as the same case."""
+        return self.case.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def error(self, key: Key, text: str) -> InputError:
         return self.source.error([Problem(key, text)])

@@ -10,6 +10,7 @@ from mkt.case.fields import (
     Capacity,
     Choice,
     Count,
+    Hour,
     Name,
     Number,
     Positive,
@@ -131,6 +132,8 @@ class Simulation(Section):
     """The producer's idea of each rival block's costs is off by up to this much."""
     net_export: dict[Name, Number] = Field(default_factory=dict)
     """Node to a constant export, in MW, to areas outside the case. It adds to the history's."""
+    times: tuple[Hour, ...] = ()
+    """Play only these hours, in UTC, written like 2002-01-31T17:00."""
 
 
 class Case(Section):

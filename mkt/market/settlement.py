@@ -6,18 +6,19 @@ from mkt.arrays import Floats
 from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Market
 
 
-def _by_stage(by_offer: Floats) -> Floats:
+def by_stage(by_offer: Floats) -> Floats:
+    """From scenario × offer × block."""
     return np.stack([by_offer[:, DAY_AHEAD], by_offer[:, UP] + by_offer[:, DOWN]], axis=1)
 
 
 def sales(market: Market, schedule: Floats) -> Floats:
     """Sold in each stage; negative when bought back."""
-    return _by_stage(SELLS * schedule[:, market.offer_columns])
+    return by_stage(SELLS * schedule[:, market.offer_columns])
 
 
 def costs(market: Market, schedule: Floats) -> Floats:
     """True costs, whatever was offered. Regulating down saves the down cost."""
-    return _by_stage(SELLS * market.costs.prices * schedule[:, market.offer_columns])
+    return by_stage(SELLS * market.costs.prices * schedule[:, market.offer_columns])
 
 
 def revenues(market: Market, schedule: Floats, price: Floats) -> Floats:

@@ -1,0 +1,3 @@
+from mkt.cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""Options that mean the same wherever they apply."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mkt.inputs.cells import Dialect
+
+Solvers = StrEnum("Solvers", ["auto", "residual", "kkt"])
+TieRules = StrEnum("TieRules", ["optimistic", "robust"])
+Formats = StrEnum("Formats", ["parquet", "csv"])
+Marks = StrEnum("Marks", ["point", "comma"])
+Orders = StrEnum("Orders", ["day-first", "month-first"])
+
+Case = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled example.")]
+Designs = Annotated[list[str] | None, Option("--design", metavar="NAME", help="Only this design. Repeatable.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the case. Repeatable.")
+]
+Solver = Annotated[Solvers, Option("--solver", help="The method for strategic offers.")]
+Ties = Annotated[
+    TieRules | None,
+    Option(
+        "--ties",
+        help="Whether offers may count on lucky ties. Default: optimistic in one case, robust in a simulation.",
+    ),
+]
+TimeLimit = Annotated[float | None, Option("--time-limit", metavar="SECONDS", help="For each optimisation.")]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Default: results/<the file's stem>.")]
+Format = Annotated[Formats, Option("--format", help="csv writes CSV files beside the Parquet ones.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results of mkt in the folder, and start afresh.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as one JSON object.")]
+Quiet = Annotated[bool, Option("--quiet", help="No progress and no notes.")]
+Hours = Annotated[str | None, Option("--hours", metavar="N|all", help="How many hours to sample.")]
+History = Annotated[Path | None, Option("--history", metavar="FILE", help="A history table, in place of the case's.")]
+Seed = Annotated[int | None, Option("--seed", min=0, help="In place of the case's seed.")]
+Workers = Annotated[int | None, Option("--workers", metavar="N", help="Default: one for each core.")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="A dask scheduler that you trust.")]
+Decimal = Annotated[Marks | None, Option("--decimal", help="The decimal mark, where a table leaves it open.")]
+Dates = Annotated[Orders | None, Option("--dates", help="The order in dates, where a table leaves it open.")]
+Timezone = Annotated[str | None, Option("--timezone", metavar="ZONE", help="Of times that state none. Default: UTC.")]
+
+
+def dialect(decimal: Marks | None, dates: Orders | None, timezone: str | None) -> "Dialect":
+    from mkt.inputs.cells import Dialect
+
+    return Dialect(decimal and decimal.value, dates and dates.value, timezone)  # type: ignore[arg-type]
+
+
+def folder(out: Path | None, source: str | Path) -> Path:
+    return out or Path("results") / Path(source).stem

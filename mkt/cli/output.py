@@ -1,0 +1,107 @@
+"""Results go to standard output; progress, notes and errors go to standard error."""
+
+import json
+import re
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from mkt.results.result import Result
+
+PLAIN_EVERY_SECONDS = 5.0
+
+
+def say(text: str) -> None:
+    """Text from a user's file cannot steer the terminal."""
+    print(
+        re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text), file=sys.stderr, flush=True
+    )
+
+
+class Voice:
+    """Says each note once, unless it is to be quiet."""
+
+    def __init__(self, *, quiet: bool) -> None:
+        self.quiet, self._said = quiet, set[str]()
+
+    def note(self, text: str) -> None:
+        if not self.quiet and text not in self._said:
+            self._said.add(text)
+            say(f"Note: {text}")
+
+    def finish(self, result: "Result", *, as_json: bool) -> None:
+        """Print a result, and exit with status 3 if it fell short."""
+        if as_json:
+            print(json.dumps({"study": result.study, "out": str(result.out), **_summary(result)}))
+        else:
+            from mkt.results.terminal import show
+
+            show(result)
+            print(flush=True)
+        for note in result.notes:
+            self.note(note)
+        for shortfall in result.shortfalls:
+            say(f"Incomplete: {shortfall}")
+        if not self.quiet:
+            say(f"Results are in {result.out}. For pictures: mkt report {shlex.quote(str(result.out))}")
+        if result.shortfalls:
+            raise typer.Exit(3)
+
+    @contextmanager
+    def progress(self, things: str) -> Iterator[Callable[[int, int], None] | None]:
+        """A bar with the time left; plain lines when piped."""
+        try:
+            if self.quiet or not sys.stderr.isatty():
+                yield None if self.quiet else _plain_progress(things)
+                return
+            from rich.console import Console
+            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+            columns = things, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+            with Progress(*columns, console=Console(stderr=True, markup=False, emoji=False), transient=True) as bar:
+                task = bar.add_task(things, total=None)
+                yield lambda done, total: bar.update(task, completed=done, total=total)
+        except KeyboardInterrupt:
+            say(f"Interrupted. The same command carries on from the {things} that are finished.")
+            raise
+
+
+def _summary(result: "Result") -> dict[str, Any]:
+    def designs(rows: Any) -> dict[str, dict[str, float]]:
+        groups = rows.groupby("design", sort=False)
+        return {design: dict(zip(group["metric"], group["value"], strict=True)) for design, group in groups}
+
+    if not result.varied:
+        return {"designs": designs(result["summary"])}
+    runs = result["summary"].groupby(result.varied, sort=False)
+    return {
+        "runs": [{"vary": dict(zip(result.varied, key, strict=True)), "designs": designs(rows)} for key, rows in runs]
+    }
+
+
+def _plain_progress(things: str) -> Callable[[int, int], None]:
+    start: list[float] = []  # the time, and what was done before it
+    last = [0.0]
+
+    def update(done: int, total: int) -> None:
+        now = time.monotonic()
+        if not start:
+            start.extend([now, done])
+            say(f"{done:,} of {total:,} {things} done{' before; carrying on' if done else ''}.")
+        elif done == total:
+            say(f"{done:,} of {total:,} {things} done in {now - start[0]:.0f} s.")
+        elif now - last[0] >= PLAIN_EVERY_SECONDS:
+            say(
+                f"{done:,} of {total:,} {things} done, about {(total - done) * (now - start[0]) / (done - start[1]):.0f} s left."
+            )
+        else:
+            return
+        last[0] = now
+
+    return update

@@ -1,0 +1,166 @@
+"""A result folder: claimed by one run at a time, changed all at once or not at all, and never someone else's."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from mkt.errors import InputError, StorageError
+from mkt.results.result import Result
+from mkt.results.spreadsheet import write_csv
+
+FORMAT = 1
+RECORD = "run.json"
+REPORT = "report.html"
+LOCK, STAGING, CHECKPOINTS = ".mkt-lock", ".mkt-staging", ".mkt-checkpoints"
+LEFT_BY_DESKTOPS = (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise StorageError(f"{path}: cannot be written: {error.strerror}.") from None
+
+
+class Folder:
+    """Use `claim` to get one."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.checkpoints = path, path / CHECKPOINTS
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What run.json says of the results that are here; empty if there are none."""
+        return _record(self.path)
+
+    def save(self, result: Result, *, csv: bool = False, files: dict[str, str] | None = None) -> None:
+        """Everything is written aside first. Once its run.json is there too, the swap is finished even after a crash."""
+        staging = self.path / STAGING
+        try:
+            staging.mkdir()
+            for name, table in result.tables.items():
+                # Without Arrow's own schema, categories read back as plain strings.
+                pq.write_table(
+                    pa.Table.from_pandas(table, preserve_index=False), staging / f"{name}.parquet", store_schema=False
+                )
+                if csv:
+                    write_csv(result[name], staging / f"{name}.csv")
+            for name, text in (files or {}).items():
+                (staging / name).write_text(text, encoding="utf-8")
+            head = {name: getattr(result, name) for name in ("study", "command", "title", "notes", "shortfalls")}
+            written = sorted(path.name for path in staging.iterdir())
+            record = {"tool": "mkt", "format": FORMAT, **head, **result.record, "files": written}
+            write_atomically(staging / RECORD, json.dumps(record, indent=1, ensure_ascii=False).encode())
+            _swap(self.path)
+        except OSError as error:
+            if not (staging / RECORD).exists():
+                shutil.rmtree(staging, ignore_errors=True)
+            raise StorageError(f"{self.path}: cannot be written: {error.strerror or error}.") from None
+        shutil.rmtree(self.checkpoints, ignore_errors=True)
+        result.out = self.path
+
+
+@contextmanager
+def claim(path: Path, command: str, *, overwrite: bool = False) -> Iterator[Folder]:
+    """The folder, locked. A run that writes nothing leaves no trace of it."""
+    try:
+        created = [folder for folder in (path, *path.parents) if not folder.exists()]
+        if not created:
+            _refuse_foreign(path)
+        path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(path / LOCK)
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{path}: another run is using this folder. Wait for it, or give another with --out."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used for results: {error.strerror}. Give another with --out.") from None
+    try:
+        _swap(path)
+        folder = Folder(path)
+        earlier = folder.record.get("command", command)
+        unfinished = folder.checkpoints.exists() and command not in ("simulate", "sweep")
+        if (earlier != command or unfinished) and not overwrite:
+            held = "an unfinished run" if unfinished else f"the results of `mkt {earlier}`"
+            raise InputError(f"{path}: holds {held}. Give another folder with --out, or add --overwrite.")
+        yield folder
+    finally:
+        if created and [entry.name for entry in path.iterdir()] == [LOCK]:
+            with suppress(OSError):
+                (path / LOCK).unlink()
+        lock.release()
+        with suppress(OSError):
+            for empty in created:
+                empty.rmdir()
+
+
+def load(path: Path) -> Result:
+    if not (record := _record(path / STAGING) or _record(path)):
+        raise InputError(f"{path}: holds no results of mkt. Give the folder that a run named at its end.")
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{path}: written in format {record['format']}, by a later version of mkt. Upgrade to open it."
+        )
+    tables = {}
+    staged = (path / STAGING / RECORD).exists()
+    for name in (name for name in record["files"] if name.endswith(".parquet")):
+        file = path / STAGING / name if staged and (path / STAGING / name).exists() else path / name
+        try:
+            tables[file.stem] = pd.read_parquet(file)
+        except (OSError, ValueError):
+            raise InputError(f"{file}: missing or damaged. Run the study again.") from None
+    head = {name: record.pop(name) for name in ("study", "command", "title", "notes", "shortfalls")}
+    rest = {name: value for name, value in record.items() if name not in ("tool", "format", "files")}
+    return Result(tables=tables, record=rest, out=path, **head)
+
+
+def _record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    ours = isinstance(record, dict) and record.get("tool") == "mkt" and isinstance(record.get("files"), list)
+    return record if ours else {}
+
+
+def _owned(folder: Path) -> set[str]:
+    record = _record(folder)
+    return {RECORD, REPORT, f".{REPORT}.partial", *record["files"]} if record else set()
+
+
+def _refuse_foreign(path: Path) -> None:
+    if not path.is_dir():
+        raise InputError(f"{path}: this is a file. Give a folder with --out.")
+    ours = {LOCK, STAGING, CHECKPOINTS, *LEFT_BY_DESKTOPS, *_owned(path), *_owned(path / STAGING)}
+    if foreign := sorted(entry.name for entry in path.iterdir() if entry.name not in ours):
+        problem = f"{path}: holds '{foreign[0]}', which is not a result of mkt, so nothing is written there."
+        raise InputError(f"{problem} Give a new or empty folder with --out.")
+
+
+def _swap(path: Path) -> None:
+    """Put finished results in place, and drop unfinished ones."""
+    staging = path / STAGING
+    if record := _record(staging):
+        outdated = _owned(path) - {RECORD, *record["files"]}
+        for entry in [entry for entry in path.iterdir() if entry.name in outdated]:
+            entry.unlink()
+        for entry in sorted(staging.iterdir(), key=lambda entry: entry.name == RECORD):
+            entry.replace(path / entry.name)
+    shutil.rmtree(staging, ignore_errors=True)

@@ -1,0 +1,116 @@
+"""What every study returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mkt.errors import suggest
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Tables = dict[str, pd.DataFrame]
+Axis = Mapping[str, Any]  # columns of equal length that label one dimension
+DECIMALS = 9  # what lies beyond is the solver's rounding
+LABELS = (
+    "design",
+    "metric",
+    "scenario",
+    "time",
+    "period",
+    "history",
+    "stage",
+    "round",
+    "node",
+    "line",
+    "firm",
+    "unit",
+    "block",
+    "side",
+    "cluster",
+    "k",
+)
+
+
+@dataclass
+class Result:
+    """Long tables by name, as in `result["prices"]`, with what is needed to trust and to repeat them."""
+
+    study: str
+    title: str
+    tables: Tables
+    notes: list[str] = field(default_factory=list)
+    shortfalls: list[str] = field(default_factory=list)  # results that are missing or not proven
+    record: dict[str, Any] = field(default_factory=dict)  # the rest of run.json
+    command: str = "run"
+    out: Path | None = None
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise KeyError(f"There is no table '{name}'. {suggest(name, self.tables)}")
+        table = self.tables[name]
+        return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+
+    @property
+    def varied(self) -> list[str]:
+        """The keys of a sweep, each of which is a column in every table."""
+        return list(self.record.get("varied", []))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The metrics down, and the designs across."""
+        table, keys = self["summary"], [*self.varied, "metric"]
+        wide = table.pivot(index=keys, columns="design", values="value")
+        return wide.loc[table.set_index(keys).index.unique(), table["design"].unique()]
+
+    def dataset(self, name: str) -> "xr.Dataset":
+        """A table with its labels as dimensions. Times are in UTC."""
+        table = self[name]
+        if "time" in table:
+            table["time"] = table["time"].dt.tz_convert(None)
+        dataset: xr.Dataset = table.set_index([key for key in table if key in (*self.varied, *LABELS)]).to_xarray()
+        return dataset
+
+
+def long_table(axes: Sequence[Axis], **values: ArrayLike) -> pd.DataFrame:
+    """Arrays that have one dimension for each axis, as a table with one row for each element."""
+    shape = [len(next(iter(axis.values()))) for axis in axes]
+    columns: dict[str, Any] = {}
+    for dimension, axis in enumerate(axes):
+        position = np.arange(shape[dimension], dtype=np.int32).reshape(-1, *[1] * (len(axes) - dimension - 1))
+        for name, labels in axis.items():
+            index = pd.Index(labels)
+            if index.dtype.kind not in "ifM":  # a year's tables would otherwise hold millions of strings
+                index = pd.CategoricalIndex(index, categories=pd.Index(index.unique(), dtype="str"))
+            columns[name] = index.array.take(np.broadcast_to(position, shape).ravel())
+    for name, array in values.items():
+        flat = np.broadcast_to(array, shape).ravel()
+        columns[name] = np.round(flat, DECIMALS) + 0.0 if flat.dtype.kind == "f" else flat
+    return pd.DataFrame(columns, copy=False)
+
+
+def summary_table(metrics: Mapping[str, float]) -> pd.DataFrame:
+    return long_table([{"metric": list(metrics)}], value=np.array(list(metrics.values()), dtype=float))
+
+
+def labelled(parts: Sequence[tuple[Mapping[str, str], Tables]]) -> Tables:
+    """Several sets of tables as one, each with its labels as first columns."""
+    merged: Tables = {}
+    for name in dict.fromkeys(name for _, tables in parts for name in tables):
+        present = [(labels, tables[name]) for labels, tables in parts if name in tables]
+        frames = [table for _, table in present]
+        table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        for position, key in enumerate(present[0][0]):
+            values = pd.Categorical([labels[key] for labels, _ in present])
+            table.insert(position, key, values.repeat([len(frame) for frame in frames]))
+        merged[name] = table
+    return merged
+
+
+def by_design(parts: Mapping[str, Tables]) -> Tables:
+    return labelled([({"design": design}, tables) for design, tables in parts.items()])

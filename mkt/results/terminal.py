@@ -1,0 +1,130 @@
+"""What the terminal shows of a result. Names from a case are printed as typed, never as markup."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mkt.results.result import Result
+
+MOST_ROWS = 40
+MOST_SCENARIOS = 200
+MOST_COLUMNS = 12
+MOST_CAUSES = 4
+PIPED_WIDTH = 240
+FINE = ("gap", "pivotal", "accepted", "probability", "correlation")  # shares, which two decimals would hide
+SHOWN = {
+    "differences": "Paired differences per hour, with 95 % intervals",
+    "accuracy": "Against the real prices",
+}
+GENERATED = {
+    "validation": "Validation loss: mean squared distance, in MW², of 20 % held out to the nearest of k centres"
+}
+Section = tuple[str, pd.DataFrame]
+
+
+def console() -> Console:
+    plain = Console(markup=False, emoji=False, highlight=False)
+    return plain if plain.is_terminal else Console(markup=False, emoji=False, highlight=False, width=PIPED_WIDTH)
+
+
+def figure(value: Any, name: Any = "") -> str:
+    if isinstance(value, float | np.floating):
+        if np.isnan(value):
+            return ""
+        return f"{value:.3g}" if name in FINE else f"{round(value, 2) + 0.0:,.2f}"
+    return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else str(value)
+
+
+def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in frame:
+        numeric = frame[name].dtype.kind in "fi"
+        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+    for row in frame.head(most_rows).to_dict("records"):
+        table.add_row(*(Text(figure(value, row.get("metric", name))) for name, value in row.items()))
+    terminal = console()
+    terminal.print(Text(f"\n{title}", style="bold"))
+    terminal.print(table)
+    if len(frame) > most_rows:
+        terminal.print(f"... and {len(frame) - most_rows:,} more rows.")
+
+
+def show(result: Result) -> None:
+    console().print(Text(result.title, style="bold"), soft_wrap=True)
+    for title, frame in _sections(result):
+        print_table(title, frame, len(frame) if result.command == "sweep" else MOST_ROWS)
+    if result.command == "run" and len(causes := result.tables.get("causes", ())):
+        console().print(Text("\nPrices at the cap or the floor", style="bold"))
+        for row in (
+            result["causes"].drop_duplicates(["design", "scenario", "stage", "cause"]).head(MOST_CAUSES).itertuples()
+        ):
+            console().print(f"{row.design}, {row.scenario}, {row.stage}: {row.cause}", soft_wrap=True)
+        if len(causes) > MOST_CAUSES:
+            console().print(f"The table 'causes' has all {len(causes):,}.")
+
+
+def show_scenarios(result: Result) -> None:
+    console().print(Text(result.title, style="bold"), soft_wrap=True)
+    for name in result.tables:
+        table = result[name]
+        if "node" not in table:
+            print_table(GENERATED.get(name, name.capitalize()), table, MOST_SCENARIOS)
+            continue
+        values = list(table.columns[table.columns.get_loc("node") + 1 :].drop("probability", errors="ignore"))
+        for value in values:
+            wide = _wide(table.drop(columns=set(values) - {value}), "node", value).iloc[:, : MOST_COLUMNS + 2]
+            print_table(f"{name.capitalize()}: {value.replace('_', ' ')}, MW", wide, MOST_SCENARIOS)
+
+
+def _sections(result: Result) -> Iterator[Section]:
+    if result.command == "sweep":
+        yield (
+            "Comparison",
+            _wide(result["summary"], "metric", "value")
+            .drop(columns="gap", errors="ignore")
+            .iloc[:, : MOST_COLUMNS - 2],
+        )
+        return
+    if result.command == "clear":
+        yield "Prices", result["prices"]
+    else:
+        yield "Means per hour" if result.command == "simulate" else "Designs", result.summary.reset_index()
+    for name, title in SHOWN.items():
+        if len(result.tables.get(name, ())):
+            yield title, result[name]
+    if result.command != "run":
+        return
+    if len(result.tables.get("offers", ())):
+        yield "Offers", _offers(result["offers"])
+    if len(result.tables.get("prices", ())):
+        prices = result["prices"].drop(columns=["price_low", "price_high"])
+        nodes = prices["node"].unique()
+        title = "Prices" if len(nodes) <= MOST_COLUMNS else f"Prices at the first {MOST_COLUMNS} nodes"
+        prices = prices[prices["node"].isin(nodes[:MOST_COLUMNS])]
+        if prices["scenario"].nunique() * prices["stage"].nunique() * prices["design"].nunique() > MOST_ROWS:
+            weight = prices["scenario"].map(result["scenarios"].set_index("scenario")["probability"])
+            expected = (prices["price"] * weight).groupby(
+                [prices[key] for key in ("design", "stage", "node")], sort=False
+            )
+            title, prices = f"{title}, expected", expected.sum().rename("price").reset_index()
+        yield title, _wide(prices, "node", "price")
+
+
+def _offers(offers: pd.DataFrame) -> pd.DataFrame:
+    if "history" in offers:
+        return offers[offers["quantity"] > 0]
+    curves = offers.assign(offer=[f"{figure(row.quantity)} MW at {figure(row.price)}" for row in offers.itertuples()])
+    return _wide(curves.drop(columns=["price", "quantity"]), "design", "offer")
+
+
+def _wide(table: pd.DataFrame, across: str, value: str) -> pd.DataFrame:
+    """One column for each label of `across`, in the table's own order."""
+    keys = [name for name in table if name not in (across, value)]
+    wide = table.pivot(index=keys, columns=across, values=value)
+    return wide.loc[table.set_index(keys).index.unique(), table[across].unique()].reset_index(allow_duplicates=True)

@@ -1,0 +1,110 @@
+"""What a producer can know of an hour from the history before it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mkt.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DAY = np.timedelta64(1, "D")
+YEAR_DAYS = 365
+TRAINING_STARTS = 4  # of k-means, of which the best is kept
+Window = tuple[int, int]  # positions in the history: the first, and one past the last
+
+
+@dataclass(frozen=True)
+class Past:
+    """A history as arrays of hour × node. Net demand is demand − wind + net export.
+
+    Given imbalances, the day-ahead market clears the realised net demand; without them it clears the forecast, and the
+    forecast's error is the imbalance.
+    """
+
+    times: NDArray[np.datetime64]
+    forecast: Floats
+    demand: Floats
+    imbalance: Floats
+    likeness: Floats  # demand and wind as they are known once the day-ahead market has cleared
+    training: np.timedelta64
+    rolling: bool
+    clusters: int
+    neighbours: int
+    seed: int
+    _fitted: dict[Window, tuple[Floats, Floats]] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        history: "xr.Dataset",
+        export: Floats,
+        days: int | None,
+        *,
+        rolling: bool,
+        clusters: int,
+        neighbours: int,
+        seed: int,
+    ) -> "Past":
+        series = {str(name): values.transpose("time", "node").values for name, values in history.items()}
+        times, export = history["time"].values.astype("datetime64[h]"), export + series["net_export"]
+        forecast = series["demand_forecast"] - series["wind_forecast"] + export
+        realised = series["demand"] - series["wind"] + export
+        if "imbalance" in series:
+            arrays = realised, series["imbalance"], np.hstack([series["demand"], series["wind"]])
+        else:
+            arrays = forecast, realised - forecast, np.hstack([series["demand_forecast"], series["wind_forecast"]])
+        span = times[-1] - times[0] + 1
+        training = days * DAY if days else min(YEAR_DAYS * DAY, span // 2)
+        return cls(times, forecast, *arrays, training, rolling, clusters, neighbours, seed)
+
+    @property
+    def playable(self) -> Ints:
+        """The hours after the first training period that have something to learn from."""
+        hours = np.flatnonzero(self.times >= self.times[0] + self.training)
+        first, last = self._windows(hours)
+        return np.asarray(hours[last > first])
+
+    def window(self, hour: int) -> Window:
+        first, last = self._windows(np.array([hour]))
+        return int(first[0]), int(last[0])
+
+    def _windows(self, hours: Ints) -> tuple[Ints, Ints]:
+        """A rolling window ends before the previous day, on which the day-ahead offers are made."""
+        end = np.full(len(hours), self.times[0] + self.training)
+        if self.rolling:
+            end = (self.times[hours].astype("datetime64[D]") - DAY).astype(self.times.dtype)
+        return np.searchsorted(self.times, end - self.training), np.searchsorted(self.times, end)
+
+    def surprises(self, window: Window) -> Floats:
+        """Each hour's forecast errors and imbalances, side by side."""
+        hours = slice(*window)
+        return np.hstack([self.demand[hours] - self.forecast[hours], self.imbalance[hours]])
+
+    def outlook(self, hour: int) -> tuple[Floats, Floats, Floats]:
+        """Before the day-ahead market: the scenarios' probabilities, forecast errors and imbalances."""
+        from mkt.scenarios.clusters import (
+            cluster,
+        )  # scikit-learn takes a second to import, and not every design needs it
+
+        if (window := self.window(hour)) not in self._fitted:
+            self._fitted[window] = cluster(self.surprises(window), self.clusters, self.seed, TRAINING_STARTS)
+        centres, probability = self._fitted[window]
+        errors, imbalances = np.hsplit(centres, 2)
+        return probability, errors, imbalances
+
+    def update(self, hour: int) -> tuple[Floats, Floats]:
+        """After it: the probabilities and imbalances of scenarios from the most similar past hours."""
+        from mkt.scenarios.clusters import cluster
+
+        hours = slice(*self.window(hour))
+        offsets = self.likeness[hours] - self.likeness[hour]
+        distance = np.einsum("ij,ij->i", offsets, offsets)
+        count = min(self.neighbours, len(distance))
+        nearest = np.flatnonzero(distance <= np.partition(distance, count - 1)[count - 1])
+        nearest = nearest[np.argsort(distance[nearest], kind="stable")[:count]]
+        centres, probability = cluster(self.imbalance[hours][nearest], self.clusters, self.seed)
+        return probability, centres

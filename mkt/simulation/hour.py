@@ -1,0 +1,126 @@
+"""One hour of a simulation, in the six steps of Rintamäki, Siddiqui and Salo."""
+
+import json
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mkt.arrays import Floats
+from mkt.bilevel.certificate import certify
+from mkt.bilevel.problem import Conduct, Problem
+from mkt.bilevel.strategy import Method, Strategy, best_offers
+from mkt.errors import InfeasibleError
+from mkt.market import monitor
+from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing, Sessions
+from mkt.market.market import DAY_AHEAD, Market, Offers, Outcome, Scenarios
+from mkt.scenarios.past import Past
+
+Record = dict[str, Any]  # one design's hour as arrays; or just `error`
+EPOCH_HOURS = 2**31  # keeps the hours before 1970 positive, as seeds must be
+
+
+@dataclass(frozen=True)
+class Game:
+    """All that a worker needs. Nothing in it depends on which hours were played before."""
+
+    market: Market
+    past: Past
+    conduct: Conduct
+    method: Method
+    cost_noise: float
+    designs: tuple[str, ...]
+
+    def scenarios(self, probability: Floats, demand: Floats, imbalance: Floats) -> Scenarios:
+        capacity = np.broadcast_to(self.market.blocks.capacity, (len(probability), len(self.market.blocks.node)))
+        return Scenarios(probability, np.broadcast_to(demand, imbalance.shape), imbalance, capacity, capacity)
+
+
+def play_hour(game: Game, position: int) -> bytes:
+    """A record for each design, as JSON. A failure is recorded, so that the other designs and hours go on."""
+    hour, records = Hour(game, position), []
+    for design in game.designs:
+        started = time.perf_counter()
+        try:
+            records.append(hour.play(design) | {"seconds": time.perf_counter() - started})
+        except Exception as error:
+            records.append({"error": f"{type(error).__name__}: {error}"})
+    return json.dumps(records, default=lambda array: array.tolist()).encode()
+
+
+class Hour:
+    """All designs get the same scenarios and the same draws."""
+
+    def __init__(self, game: Game, position: int) -> None:
+        self.game, self.market, self.past, self.position = game, game.market, game.past, position
+        self.real = game.scenarios(np.ones(1), self.past.demand[[position]], self.past.imbalance[[position]])
+
+    @cached_property
+    def believed(self) -> Market:
+        """The market with the rivals' costs as the producer thinks they are."""
+        stamp = int(self.past.times[self.position].astype(int)) + EPOCH_HOURS
+        draws = np.random.default_rng([self.past.seed, stamp]).uniform(-1, 1, len(self.market.blocks.node))
+        return self.market.believing(self.game.cost_noise * draws * ~self.market.blocks.strategic)
+
+    @cached_property
+    def outlook(self) -> Scenarios:
+        probability, errors, imbalances = self.past.outlook(self.position)
+        return self.game.scenarios(probability, self.past.forecast[self.position] + errors, imbalances)
+
+    @cached_property
+    def update(self) -> Scenarios:
+        probability, imbalances = self.past.update(self.position)
+        return self.game.scenarios(probability, self.real.demand, imbalances)
+
+    def play(self, design: str) -> Record:
+        strategies: list[Strategy] = []
+        if design == "competitive":
+            offers = self.market.costs
+            outcome = Clearing(self.market, IN_TURN, self.real).clear(offers)
+        else:
+            offers, outcome, strategies = self._strategic(together=design == "joint")
+        own = offers.of(self.market.own)
+        watched = monitor.conduct(self.market, self.real, offers, outcome.schedule, outcome.price)
+        watched |= monitor.structure(self.market, self.real, outcome.schedule)
+        return {
+            **{name: values[0] for name, values in (vars(outcome) | watched).items()},
+            "offer_prices": own.prices,
+            "offer_quantity": own.quantity,
+            "gap": max((strategy.gap for strategy in strategies), default=0.0),
+            "proven": all(strategy.proven for strategy in strategies),
+        }
+
+    def _strategic(self, *, together: bool) -> tuple[Offers, Outcome, list[Strategy]]:
+        # Steps 1 and 2: offers against the scenarios.
+        strategies = [self._best(Clearing(self.believed, TOGETHER if together else IN_TURN, self.outlook))]
+        own = strategies[0].play.offers
+        # Step 3: the day-ahead market. A joint operator clears both markets, but only the day-ahead part is booked.
+        first = self._cleared(TOGETHER if together else DAY_AHEAD_ONLY, own)
+        # Steps 4 and 5: new imbalance scenarios, and new intraday offers.
+        if "intraday" in self.game.conduct.markets:
+            try:
+                strategies.append(self._best(Clearing(self.believed, INTRADAY_ONLY, self.update, first.schedule)))
+                own = replace(own, prices=np.vstack([own.prices[DAY_AHEAD], strategies[1].play.offers.prices[1:]]))
+            except InfeasibleError:
+                # Under a cap on the mark-up, every allowed offer may regulate both ways. The first offers then stand.
+                if self.game.conduct.max_markup is None:
+                    raise
+        # Step 6: the intraday market.
+        second = self._cleared(INTRADAY_ONLY, own, first.schedule)
+        names = ("price", "price_low", "price_high")
+        prices = (np.stack([getattr(first, name)[:, 0], getattr(second, name)[:, 1]], axis=1) for name in names)
+        return self.market.costs.changed(self.market.own, own), Outcome(second.schedule, *prices), strategies
+
+    def _best(self, clearing: Clearing) -> Strategy:
+        return best_offers(Problem(clearing, self.game.conduct), self.game.method)
+
+    def _cleared(self, sessions: Sessions, own: Offers, booked: Floats | None = None) -> Outcome:
+        """The plain auction on the hour's real data, certified."""
+        problem = Problem(Clearing(self.market, sessions, self.real, booked), self.game.conduct)
+        offers = problem.submitted(own)
+        outcome = problem.clearing.clear(offers)
+        profit = problem.play(own, outcome.schedule, outcome.price).profit
+        certify(problem.clearing, offers, outcome.schedule, outcome.price, profit)
+        return outcome

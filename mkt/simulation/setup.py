@@ -1,0 +1,95 @@
+"""From a case and a history to the game that is played, and the hours in which it is."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mkt.arrays import Ints
+from mkt.case.load import CaseFile
+from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.inputs.history import read_history
+from mkt.results.result import Tables, long_table
+from mkt.scenarios.past import Past
+from mkt.scenarios.synthetic import synthetic_history
+
+DEFAULT_HOURS = 1000
+MOST_CLUSTERS_SHOWN = 15
+
+
+def history_of(file: CaseFile, path: Path | None, dialect: Dialect) -> xr.Dataset:
+    case = file.case
+    if case.study != "offering":
+        raise file.error(("study",), "only an offering case can be simulated. Use `mkt run`.")
+    if case.weather_driven:
+        problem = f"'{min(case.weather_driven)}' is weather-driven, but in a simulation wind comes from the history."
+        raise file.error(("scenarios",), f"{problem} Remove the unit and its shares.")
+    if path is None and case.simulation.history:
+        path = file.file(("simulation", "history"), case.simulation.history)
+    if path is not None:
+        return read_history(path, case.nodes, dialect)
+    if case.simulation.synthetic:
+        return synthetic_history(file.file(("simulation", "synthetic"), case.simulation.synthetic), case.nodes)
+    raise file.error(("simulation",), "there is no history to play. Give --history FILE, or simulation.history.")
+
+
+def past_of(file: CaseFile, history: xr.Dataset) -> Past:
+    case, plan = file.case, file.case.simulation
+    export = np.array([plan.net_export.get(node, 0.0) for node in case.nodes])
+    rolling = plan.training == "rolling"
+    past = Past.of(
+        history,
+        export,
+        plan.training_days,
+        rolling=rolling,
+        clusters=plan.clusters,
+        neighbours=plan.neighbours,
+        seed=case.seed,
+    )
+    if not len(past.playable):
+        problem = f"{history.attrs['source']}: no hour is left to play after training on its {len(past.times):,} hours."
+        raise InputError(f"{problem} Give a longer history, or fewer simulation.training_days.")
+    return past
+
+
+def sample_hours(file: CaseFile, past: Past, hours: int | str | None) -> tuple[Ints, list[str]]:
+    """Positions in the history, in time order. With one seed, a larger sample contains every smaller one."""
+    playable = past.playable
+    if times := file.case.simulation.times:
+        wanted = np.array(times, dtype="datetime64[h]")
+        if len(missing := wanted[~np.isin(wanted, past.times[playable])]):
+            raise file.error(
+                ("simulation", "times"), f"{missing[0]}:00 is not a complete hour after the training period."
+            )
+        playable = playable[np.isin(past.times[playable], wanted)]
+    text = str(DEFAULT_HOURS if hours is None else hours).strip().casefold()
+    if text != "all" and not (text.isdecimal() and int(text)):
+        raise InputError(f"--hours: '{hours}' is not a number of hours. Give a whole number above 0, or 'all'.")
+    count = len(playable) if text == "all" else int(text)
+    fewer = hours is not None and count > len(playable)
+    notes = [f"Only {len(playable):,} hours follow the training period; all were played."] if fewer else []
+    return np.sort(np.random.default_rng(past.seed).permutation(playable)[:count]), notes
+
+
+def training_note(past: Past) -> str:
+    if past.rolling:
+        return f"The producer learns from the {past.training / np.timedelta64(1, 'D'):g} days up to two days before each hour."
+    last = past.window(int(past.playable[0]))[1] - 1
+    return f"The producer learns from {past.times[0]}:00 to {past.times[last]}:00 UTC; only later hours are played."
+
+
+def cluster_tables(past: Past, nodes: tuple[str, ...]) -> Tables:
+    """The scenarios of the first hour that can be played, and how well each number of clusters predicts."""
+    from mkt.scenarios.clusters import validation_loss
+
+    first = int(past.playable[0])
+    probability, errors, imbalances = past.outlook(first)
+    axes = [{"cluster": np.arange(1, len(probability) + 1)}, {"node": nodes}]
+    tables = {
+        "clusters": long_table(axes, probability=probability[:, None], forecast_error=errors, imbalance=imbalances)
+    }
+    if len(points := past.surprises(past.window(first))) > 1:
+        loss = validation_loss(points, max(MOST_CLUSTERS_SHOWN, past.clusters), past.seed)
+        tables["validation"] = long_table([{"k": np.arange(1, len(loss) + 1)}], loss=loss)
+    return tables

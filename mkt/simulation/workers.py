@@ -1,0 +1,97 @@
+"""Runs many independent tasks: in this process, on local workers, or on a dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from types import ModuleType
+from typing import Any, TypeVar
+
+from mkt.errors import InputError, SolverError
+
+Shared = TypeVar("Shared")
+Done = TypeVar("Done")
+MOST_RESTARTS = 2
+_shared: list[Any] = []  # in a worker: what all its tasks need
+
+
+@dataclass(frozen=True)
+class Workers:
+    """By default, one local worker for each core."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None and self.count < 1:
+            raise InputError(f"--workers: {self.count} is too few. Give 1 or more.")
+
+    def run(
+        self, task: Callable[[Shared, int], Done], shared: Shared, items: Sequence[int]
+    ) -> Iterator[tuple[int, Done]]:
+        """Each item with its result, as they finish. `shared` is sent to each worker once."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        count = min(self.count or cores, len(items))
+        if count <= 1:
+            yield from ((item, task(shared, item)) for item in items)
+            return
+        left = dict.fromkeys(items)
+        for _ in range(MOST_RESTARTS + 1):
+            with suppress(BrokenProcessPool):
+                for item, result in _on_pool(task, shared, list(left), count):
+                    del left[item]
+                    yield item, result
+                return
+        raise SolverError(
+            "Workers keep dying; memory may be short. Run the same command with fewer --workers to carry on."
+        )
+
+
+def _on_pool(task: Callable[[Any, int], Done], shared: Any, items: list[int], count: int) -> Iterator[tuple[int, Done]]:
+    context = multiprocessing.get_context("spawn")  # forking after HiGHS has run can hang
+    lifeline, held = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_start, initargs=(lifeline, shared))
+    try:
+        with _without_main_script():
+            futures = {pool.submit(_call, task, item): item for item in items}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+        pool.shutdown()
+    finally:
+        held.close()
+        pool.shutdown()
+        lifeline.close()
+
+
+@contextmanager
+def _without_main_script() -> Iterator[None]:
+    """A spawned worker would first run the user's script again. It needs nothing from it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _start(lifeline: Connection, shared: Any) -> None:
+    """The worker ends as soon as the parent's end of the pipe closes, however the parent itself ended."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+    _shared.append(shared)
+
+
+def _call(task: Callable[[Any, int], Done], item: int) -> Done:
+    return task(_shared[0], item)

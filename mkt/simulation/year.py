@@ -1,0 +1,147 @@
+"""A simulation: sampled hours, played in every design, and summed up."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from mkt.arrays import Ints
+from mkt.case.dataset import to_dataset
+from mkt.case.load import CaseFile
+from mkt.errors import SolverError
+from mkt.market.export import build_market
+from mkt.results.result import Result
+from mkt.simulation.hour import Game, Record
+from mkt.simulation.setup import cluster_tables, history_of, past_of, sample_hours, training_note
+from mkt.simulation.summary import year_tables
+from mkt.studies import offering
+from mkt.studies.options import Options
+
+GAP = 1e-4
+Played = Iterable[tuple[int, bytes]]
+
+
+@dataclass(frozen=True)
+class Year:
+    """A simulation that is ready to be played."""
+
+    file: CaseFile
+    case: xr.Dataset
+    history: xr.Dataset
+    game: Game
+    hours: Ints
+    notes: list[str]
+
+
+def prepare(file: CaseFile, options: Options, hours: int | str | None, history_file: Path | None) -> Year:
+    designs = options.chosen(offering.DESIGNS)
+    history = history_of(file, history_file, options.dialect)
+    past, case = past_of(file, history), to_dataset(file.case)
+    positions, notes = sample_hours(file, past, hours)
+    market = build_market(case)
+    method = offering.method_of(file.case, market, options, ties="robust", gap=GAP)
+    game = Game(market, past, offering.conduct_of(file.case), method, file.case.simulation.cost_noise, tuple(designs))
+    notes = [*history.attrs["notes"], *notes]
+    if file.case.demand or file.case.scenarios:
+        notes.append("The history takes the place of the case's demand and scenarios.")
+    return Year(file, case, history, game, positions, notes)
+
+
+def summarise(year: Year, played: Played) -> Result:
+    game, count = year.game, len(year.hours)
+    stacked: dict[str, Record] = {design: {"position": year.hours} for design in game.designs}
+    failures: dict[tuple[int, str], str] = {}
+    for position, records in played:
+        for design, record in zip(game.designs, json.loads(records), strict=True):
+            if "error" in record:
+                failures[position, design] = str(record["error"])
+                continue
+            for name, value in record.items():
+                if name not in stacked[design]:
+                    stacked[design][name] = np.zeros((count, *np.shape(value)), np.asarray(value).dtype)
+                stacked[design][name][np.searchsorted(year.hours, position)] = value
+    for design in {design for _, design in failures}:
+        kept = np.array([(position, design) not in failures for position in year.hours.tolist()])
+        stacked[design] = {name: values[kept] for name, values in stacked[design].items()}
+    stacked = {design: records for design, records in stacked.items() if len(records["position"])}
+    if not stacked:
+        raise SolverError(f"Every hour failed. The first: {failures[min(failures)]}")
+
+    synthetic = bool(year.history.attrs["synthetic"])
+    label = " (synthetic history)" if synthetic and "synthetic" not in year.file.title.casefold() else ""
+    result = Result(
+        "offering",
+        f"{year.file.title}{label}: {count:,} hours",
+        year_tables(year.case, game, stacked),
+        command="simulate",
+    )
+    result.notes = [*year.notes, *_method_notes(game)]
+    if set(game.designs) - {"competitive"}:
+        result.tables |= cluster_tables(game.past, year.file.case.nodes)
+    for design, records in stacked.items():
+        if short := int((~records["proven"]).sum()):
+            largest = records["gap"].max()
+            result.shortfalls.append(
+                f"{design}: the search stopped short in {short:,} hours (largest gap {largest:.3g})."
+            )
+    result.record = {
+        "method": game.method.solver,
+        "ties": "robust" if game.method.robust else "optimistic",
+        "synthetic": synthetic,
+        "hours": count,
+        "failures": [
+            {"time": f"{game.past.times[position]}:00", "design": design, "error": error}
+            for (position, design), error in sorted(failures.items())
+        ],
+        "timings": {design: float(records["seconds"].sum()) for design, records in stacked.items()},
+    }
+    if failures:
+        failed = len({position for position, design in failures if design in stacked})
+        first = result.record["failures"][0]
+        result.shortfalls.append(
+            f"{len({position for position, _ in failures}):,} of {count:,} hours failed, first {first['time']} "
+            f"({first['design']}: {first['error']}). The designs are compared on their {count - failed:,} common hours."
+        )
+    return result
+
+
+def reproducers(year: Year, result: Result) -> dict[str, str]:
+    """For each hour that failed, a case file that plays just that hour."""
+    files = {}
+    source = "synthetic" if year.history.attrs["synthetic"] else "history"
+    for failure in result.record["failures"]:
+        case = year.file.resolved
+        case["simulation"] |= {"history": None, "synthetic": None, "times": [failure["time"]]}
+        case["simulation"][source] = str(Path(year.history.attrs["source"]).resolve())
+        name = f"failed-{failure['time'][:13]}-{failure['design']}.yaml"
+        options = f"--design {failure['design']} --solver {result.record['method']} --ties {result.record['ties']}"
+        files[name] = f"# mkt simulate {name} {options}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"
+    return files
+
+
+def _method_notes(game: Game) -> list[str]:
+    method, notes = game.method, []
+    if strategic := {"sequential", "joint"} & set(game.designs):
+        notes.append(training_note(game.past))
+        notes.append(
+            f"Offers come from the {method.solver.replace('kkt', 'KKT')} method, with "
+            f"{'robust' if method.robust else 'optimistic'} ties, to a gap of {method.limits.gap:g}, and are certified. "
+            "Profits are what the plain auction pays them."
+        )
+    if "joint" in strategic:
+        notes.append(
+            "joint: its operator has perfect foresight of the hour's imbalance; only the day-ahead part is booked."
+        )
+    if method.robust and strategic and ("joint" in strategic or method.solver == "kkt"):
+        which = "joint: the" if method.solver != "kkt" else "The"
+        notes.append(
+            f"{which} robust offers come from local moves around the optimistic ones, and are not proven best."
+        )
+    if method.solver == "kkt" and "sequential" in strategic:
+        step = f"{method.volume_step:g} MW" if method.volume_step else "about a thousandth of the ramp limit"
+        notes.append(f"sequential: intraday volumes were valued on a step of {step} (offering.volume_step).")
+    return notes

@@ -1,0 +1,89 @@
+"""Why a price is at the cap or the floor, in words."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mkt.arrays import Bools, Floats
+from mkt.market.market import DAY_AHEAD, DOWN, STAGES, UP, Market, Outcome, Scenarios
+from mkt.market.monitor import room
+from mkt.market.network import islands
+from mkt.results.result import Axis
+
+MOST_NAMED = 8
+
+
+def cause_table(case: xr.Dataset, market: Market, scenarios: Scenarios, outcome: Outcome, when: Axis) -> pd.DataFrame:
+    """One row for each such price. Neighbouring nodes that share the price share the cause."""
+    ((label, labels),) = when.items()
+    values = {name: case[name].values for name in ("node", "line", "line_start", "line_end", "unit", "susceptance")}
+    start, end, rows = values["line_start"], values["line_end"], []
+    for limit, extreme in (("cap", market.rules.cap), ("floor", market.rules.floor)):
+        reached = np.abs(outcome.price - extreme) <= market.rules.price_tolerance
+        for scenario, stage in np.argwhere(reached.any(axis=2)):
+            here = reached[scenario, stage]
+            area = islands(len(here), start[here[start] & here[end]], end[here[start] & here[end]])
+            for number in np.unique(area[here]):
+                inside = area == number
+                parts = _causes(
+                    values, market, scenarios.only(scenario), outcome.schedule[scenario], stage, inside, limit == "cap"
+                )
+                cause = f"At the {limit} in {_listed(values['node'][inside])}: {'; '.join(parts)}."
+                rows += [(scenario, stage, node, limit, cause) for node in np.flatnonzero(inside)]
+    table = pd.DataFrame(sorted(rows), columns=[label, "stage", "node", "limit", "cause"]).astype(
+        {"limit": "str", "cause": "str"}
+    )
+    for name, names in ((label, labels), ("stage", STAGES), ("node", values["node"])):
+        table[name] = pd.Index(names).take(table[name].astype(int))
+    return table
+
+
+def _causes(
+    names: dict[str, np.ndarray],
+    market: Market,
+    scenario: Scenarios,
+    schedule: Floats,
+    stage: int,
+    inside: Bools,
+    scarce: bool,
+) -> Iterator[str]:
+    tolerance, flows = market.volume_tolerance, market.columns[f"{STAGES[stage]}/flow"]
+    full = (schedule[flows] >= market.program.upper[flows] - tolerance) | (
+        schedule[flows] <= market.program.lower[flows] + tolerance
+    )
+    border = inside[names["line_start"]] != inside[names["line_end"]]
+    full &= border | names["susceptance"].any()  # under DC power flow, a full line anywhere can be the cause
+    yield f"full lines: {_listed(names['line'][full])}" if full.any() else "no full line is the cause"
+
+    offer = DAY_AHEAD if stage == 0 else UP if scarce else DOWN
+    volume = schedule[market.offer_columns[offer]]
+    capacity, ramp = (limit[0, offer] - volume for limit in room(market, scenario, schedule[None]))
+    if offer == DAY_AHEAD and not scarce:
+        capacity = volume
+    local = inside[market.blocks.node]
+    rival, stuck = local & ~market.blocks.strategic, np.minimum(capacity, ramp) <= tolerance
+    free = set(names["unit"][rival & ~stuck])
+    slow = set(names["unit"][rival & (capacity > tolerance)]) - free
+    units = list(dict.fromkeys(names["unit"][rival]))
+    states = {
+        "out of capacity" if scarce else "with no output left to cut": [
+            unit for unit in units if unit not in free | slow
+        ],
+        "out of ramp": [unit for unit in units if unit in slow],
+        "with room at no better price": [unit for unit in units if unit in free],
+    }
+    yield from (f"rivals {state}: {_listed(found)}" for state, found in states.items() if found)
+    if not units:
+        yield "there is no rival"
+    if (held := np.minimum(capacity, ramp)[local & market.blocks.strategic].sum()) > tolerance:
+        yield f"the strategic firm had {held:,.1f} MW of room left"
+    slack = schedule[market.columns[f"{STAGES[stage]}/{'unserved' if scarce else 'dumped'}"]][inside].sum()
+    if slack > tolerance:
+        yield f"{slack:,.1f} MW {'went unserved' if scarce else 'were dumped'}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")

@@ -1,0 +1,135 @@
+"""A flexible producer's strategic offers, after Rintamäki, Siddiqui and Salo."""
+
+import time
+
+import xarray as xr
+
+from mkt.arrays import Floats
+from mkt.bilevel.certificate import certify
+from mkt.bilevel.problem import Conduct, Problem
+from mkt.bilevel.strategy import Method, best_offers, solver_for
+from mkt.case.dataset import to_dataset
+from mkt.case.load import CaseFile
+from mkt.case.schema import Case
+from mkt.errors import SolverError
+from mkt.market import monitor
+from mkt.market.clearing import IN_TURN, TOGETHER, Clearing
+from mkt.market.export import build_market, scenarios_of
+from mkt.market.market import STAGES, Market, Offers, Outcome, Scenarios
+from mkt.market.settlement import own_profit
+from mkt.results.result import Axis, Result, Tables, by_design, long_table, summary_table
+from mkt.solver.milp import Limits
+from mkt.studies.causes import cause_table
+from mkt.studies.options import Options
+from mkt.studies.tables import accounts, offer_table, outcome_tables, preview, scenario_axis, scenario_table
+
+__all__ = ["DESIGNS", "preview", "run"]
+DESIGNS = ("competitive", "sequential", "joint")
+SESSIONS = {"competitive": IN_TURN, "sequential": IN_TURN, "joint": TOGETHER}
+VISIBLE = 0.005  # a difference of profit that shows in the terminal
+
+
+def conduct_of(case: Case) -> Conduct:
+    return Conduct(case.offering.markets, case.offering.max_markup, case.offering.withholding)
+
+
+def method_of(case: Case, market: Market, options: Options, *, ties: str, gap: float) -> Method:
+    solver = solver_for(len(set(market.blocks.node[market.own])), options.solver)
+    return Method(
+        solver, (options.ties or ties) == "robust", Limits(gap, options.time_limit), case.offering.volume_step
+    )
+
+
+def run(file: CaseFile, options: Options) -> Result:
+    designs, case = options.chosen(DESIGNS), to_dataset(file.case)
+    if not (file.case.demand or file.case.scenarios or file.case.buyers):
+        fix = "Use `mkt simulate`" if file.case.simulation.history or file.case.simulation.synthetic else "Add some"
+        raise file.error(("demand",), f"the case has no demand, buyers or scenarios to solve for. {fix}.")
+    market, scenarios = build_market(case), scenarios_of(case)
+    method = method_of(file.case, market, options, ties="optimistic", gap=Limits().gap)
+    result, parts, seconds = Result("offering", file.title, {}), {}, {}
+    for design in designs:
+        started = time.perf_counter()
+        problem = Problem(Clearing(market, SESSIONS[design], scenarios), conduct_of(file.case))
+        try:
+            parts[design] = _design(design, case, problem, method, result)
+        except SolverError as error:
+            result.shortfalls.append(f"{design}: no result. {error}")
+        seconds[design] = time.perf_counter() - started
+    if not parts:
+        raise SolverError("\n".join(result.shortfalls))
+    ties = "robust" if method.robust else "optimistic"
+    if set(parts) - {"competitive"}:
+        result.notes.insert(
+            0, f"Solved by the {method.solver.replace('kkt', 'KKT')} method, with {ties} ties, and certified."
+        )
+    result.tables = {**by_design(parts), "scenarios": scenario_table(case)}
+    result.record = {"method": method.solver, "ties": ties, "timings": seconds}
+    return result
+
+
+def _design(design: str, case: xr.Dataset, problem: Problem, method: Method, result: Result) -> Tables:
+    clearing, market, scenarios = problem.clearing, problem.market, problem.scenarios
+    own, gap = problem.costs, 0.0
+    if design == "competitive":
+        outcome = replayed = clearing.clear(market.costs)
+    else:
+        strategy = best_offers(problem, method)
+        own, gap, schedule = strategy.play.offers, strategy.gap, strategy.play.schedule
+        traded = market.named("sold", "bought", "up", "down", "unserved", "dumped")
+        outcome = clearing.priced(
+            problem.submitted(own), clearing.completed(schedule, traded), -1.0 if method.robust else 1.0
+        )
+        certify(clearing, problem.submitted(own), outcome.schedule, outcome.price, strategy.play.profit)
+        replayed = clearing.clear(problem.submitted(own))
+        result.notes += [f"{design}: {note}" for note in strategy.notes]
+        if not strategy.proven:
+            result.shortfalls.append(f"{design}: the search stopped short; better offers may exist (gap {gap:.3g}).")
+    watched = watch(market, scenarios, problem.submitted(own), outcome)
+    means = {
+        name: float(scenarios.probability @ values)
+        for name, values in metrics(case, market, scenarios, outcome, watched).items()
+    }
+    profit, paid = means.pop("profit"), problem.play(own, replayed.schedule, replayed.price).profit
+    if abs(paid - profit) > max(VISIBLE, problem.money_tolerance):
+        result.notes.append(f"{design}: {explain_replay(profit, paid, robust=method.robust)}")
+    return {
+        "summary": summary_table({"profit": profit, "profit_replayed": paid, **means, "gap": gap}),
+        "offers": offer_table(case, market, own),
+        **tables(case, market, scenarios, outcome, watched, scenario_axis(case)),
+    }
+
+
+def explain_replay(profit: float, replayed: float, *, robust: bool) -> str:
+    paid = f"the plain auction pays these offers {replayed:,.2f}"
+    if robust:
+        return f"{profit:,.2f} is what they earn when ties and price ranges go against the firm; {paid}."
+    return f"{profit:,.2f} needs ties and price ranges to go the firm's way; {paid}. --ties robust needs no such luck."
+
+
+def watch(market: Market, scenarios: Scenarios, offers: Offers, outcome: Outcome) -> dict[str, Floats]:
+    conduct = monitor.conduct(market, scenarios, offers, outcome.schedule, outcome.price)
+    return conduct | monitor.structure(market, scenarios, outcome.schedule)
+
+
+def metrics(
+    case: xr.Dataset, market: Market, scenarios: Scenarios, outcome: Outcome, watched: dict[str, Floats]
+) -> dict[str, Floats]:
+    """By scenario or hour."""
+    totals, profit = (
+        accounts(case, market, scenarios, outcome),
+        own_profit(market, outcome.schedule, outcome.price).sum(axis=1),
+    )
+    everyone = totals["day_ahead_payment"] + totals["intraday_payment"] - totals["production_cost"]
+    monitored = {"withheld": watched["withheld"][:, 0], "pivotal": watched["pivotal"].any(axis=1).astype(float)}
+    return {"profit": profit, "rival_profit": everyone - profit, **totals, **monitored}
+
+
+def tables(
+    case: xr.Dataset, market: Market, scenarios: Scenarios, outcome: Outcome, watched: dict[str, Floats], when: Axis
+) -> Tables:
+    return {
+        **outcome_tables(case, market, outcome, when),
+        "monitor": long_table([when, {"stage": STAGES}], **watched),
+        "causes": cause_table(case, market, scenarios, outcome, when),
+    }
