@@ -3,14 +3,13 @@
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bilevel.conditions import Reply, add_optimality, add_point
 from mkt.bilevel.faces import NEIGHBOURING
 from mkt.bilevel.polygons import clip, rounded
-from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_one_way, add_quantities
-from mkt.bilevel.reply import offered
+from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_quantities
 from mkt.bilevel.residual import Reach, Residual
+from mkt.bilevel.response import add_response
 from mkt.bilevel.surface import Cell
-from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
+from mkt.market.market import DAY_AHEAD, DOWN, UP, Offers
 from mkt.solver.builder import Builder
 from mkt.solver.milp import Limits, maximise
 
@@ -21,17 +20,18 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     model = Builder()
     offers, quantity = add_offer_prices(model, problem), add_quantities(model, problem)
     sales, prices = np.zeros((2, count, 2), dtype=int)
+    reachable = []
     for scenario, probability in enumerate(problem.scenarios.probability):
         residual.select(scenario)
         cells = residual.cells(reach.around(-reach.margin, reach.capacity + reach.margin))
         sales[scenario], prices[scenario] = _add_rivals(model, cells, reach, probability)
-    volumes = _add_own_blocks(model, problem, offers, quantity, prices)
+        reachable.append(np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells]))
+    volumes = add_response(model, problem, offers, quantity, prices, reachable)
     each = np.arange(count)
     model.sums(count, [(each[:, None], 1.0, volumes[:, DAY_AHEAD]), (each, -1.0, sales[:, 0])], 0, 0)
     regulation = [(each[:, None], 1.0, volumes[:, UP]), (each[:, None], -1.0, volumes[:, DOWN])]
     model.sums(count, [*regulation, (each, -1.0, sales[:, 1])], 0, 0)
     add_costs(model, problem, volumes, [DAY_AHEAD, UP, DOWN])
-    add_one_way(model, problem, volumes)
 
     optimum = maximise(model, limits)
     if (point := optimum.point) is None:
@@ -68,21 +68,3 @@ def _add_rivals(model: Builder, cells: list[Cell], reach: Reach, probability: fl
         return mixed
 
     return mix(corners[corner]), mix(slopes[plane])
-
-
-def _add_own_blocks(model: Builder, problem: Problem, offers: Ints, quantity: Ints, prices: Ints) -> Ints:
-    """The firm's volumes, as scenario × offer × block: what the operator takes of its offers at these prices."""
-    market, auction = problem.market, problem.clearing.auctions[0]
-    local = auction.layout.find_rows(
-        np.concatenate([market.rows[f"intraday/{name}"][market.own] for name in ("headroom", "footroom")])
-    )
-    rows = (np.arange(len(prices))[:, None] * len(auction.layout.rows) + local).ravel()
-    program = auction.program(market.costs, problem.clearing.booked).part(rows, auction.own_columns.ravel())
-    columns = np.arange(len(program.cost)).reshape(auction.own_columns.shape)
-    paid = (np.broadcast_to(values, columns.shape).ravel() for values in (columns, -SELLS, prices[:, [0, 1, 1], None]))
-    ranges = program.lower, np.broadcast_to(problem.sizes, columns.shape).ravel()
-    dual_ranges = np.full(len(rows), -problem.rules.spread), np.zeros(len(rows))
-    reply = offered(problem, Reply(program, [tuple(paid)], [], ranges, dual_ranges), columns, offers, quantity)
-    point = add_point(model, reply.program, ranges)
-    add_optimality(model, reply, point)
-    return point[columns]

@@ -69,6 +69,8 @@ class Problem:
         self.rules, blocks, own = self.market.rules, self.market.blocks, self.market.own
         self.costs = self.market.costs.of(own)
         self.capacity, self.node, self.unit = blocks.capacity[own], blocks.node[own], blocks.unit[own]
+        for block in self.followed:  # a unit that cannot regulate down has its rising costs as stand-ins there
+            self.costs.prices[DOWN, block + 1] = self.costs.prices[DOWN, block : block + 2].min()
         self.columns = self.market.offer_columns[:, own]
         self.updating = "day_ahead" not in clearing.stages  # the day-ahead result is known
         self.sold = clearing.booked[0, self.columns[DAY_AHEAD]]
