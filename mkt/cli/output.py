@@ -97,9 +97,8 @@ def _plain_progress(things: str) -> Callable[[int, int], None]:
         elif done == total:
             say(f"{done:,} of {total:,} {things} done in {now - start[0]:.0f} s.")
         elif now - last[0] >= PLAIN_EVERY_SECONDS:
-            say(
-                f"{done:,} of {total:,} {things} done, about {(total - done) * (now - start[0]) / (done - start[1]):.0f} s left."
-            )
+            left = (total - done) * (now - start[0]) / (done - start[1])
+            say(f"{done:,} of {total:,} {things} done, about {left:.0f} s left.")
         else:
             return
         last[0] = now

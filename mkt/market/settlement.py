@@ -29,7 +29,7 @@ def revenues(market: Market, schedule: Floats, price: Floats) -> Floats:
 def own_sales(market: Market, schedule: Floats) -> Floats:
     """The strategic firm's sales, as scenario × stage × node."""
     at_node = market.blocks.node[market.own, None] == np.arange(market.balance_rows.shape[1])
-    return sales(market, schedule)[:, :, market.own] @ at_node
+    return np.asarray(sales(market, schedule)[:, :, market.own] @ at_node)
 
 
 def own_profit(market: Market, schedule: Floats, price: Floats) -> Floats:

@@ -46,4 +46,4 @@ def tie_rule(market: Market) -> TieRule:
 def _ranks(count: int) -> Floats:
     """Rising weights of which no whole-number combination is zero, so that two schedules do not weigh the same."""
     position = np.arange(1.0, count + 1)
-    return position + np.sin(position) / 4
+    return np.asarray(position + np.sin(position) / 4)

@@ -50,7 +50,7 @@ class Folder:
         return _record(self.path)
 
     def save(self, result: Result, *, csv: bool = False, files: dict[str, str] | None = None) -> None:
-        """Everything is written aside first. Once its run.json is there too, the swap is finished even after a crash."""
+        """Everything is written aside first. Once run.json is there too, the swap is finished even after a crash."""
         staging = self.path / STAGING
         try:
             staging.mkdir()

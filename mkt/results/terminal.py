@@ -37,7 +37,7 @@ def figure(value: Any, name: Any = "") -> str:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return ""
-        return f"{value:.3g}" if name in FINE else f"{round(value, 2) + 0.0:,.2f}"
+        return f"{value:.3g}" if name in FINE else f"{round(float(value), 2) + 0.0:,.2f}"
     return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else str(value)
 
 

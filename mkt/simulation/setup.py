@@ -10,7 +10,7 @@ from mkt.case.load import CaseFile
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.history import read_history
-from mkt.results.result import Tables, long_table
+from mkt.results.result import Axis, Tables, long_table
 from mkt.scenarios.past import Past
 from mkt.scenarios.synthetic import synthetic_history
 
@@ -74,7 +74,8 @@ def sample_hours(file: CaseFile, past: Past, hours: int | str | None) -> tuple[I
 
 def training_note(past: Past) -> str:
     if past.rolling:
-        return f"The producer learns from the {past.training / np.timedelta64(1, 'D'):g} days up to two days before each hour."
+        days = past.training / np.timedelta64(1, "D")
+        return f"The producer learns from the {days:g} days that end before the day on which it offers."
     last = past.window(int(past.playable[0]))[1] - 1
     return f"The producer learns from {past.times[0]}:00 to {past.times[last]}:00 UTC; only later hours are played."
 
@@ -85,7 +86,7 @@ def cluster_tables(past: Past, nodes: tuple[str, ...]) -> Tables:
 
     first = int(past.playable[0])
     probability, errors, imbalances = past.outlook(first)
-    axes = [{"cluster": np.arange(1, len(probability) + 1)}, {"node": nodes}]
+    axes: list[Axis] = [{"cluster": np.arange(1, len(probability) + 1)}, {"node": nodes}]
     tables = {
         "clusters": long_table(axes, probability=probability[:, None], forecast_error=errors, imbalance=imbalances)
     }

@@ -55,8 +55,8 @@ def summarise(year: Year, played: Played) -> Result:
     game, count = year.game, len(year.hours)
     stacked: dict[str, Record] = {design: {"position": year.hours} for design in game.designs}
     failures: dict[tuple[int, str], str] = {}
-    for position, records in played:
-        for design, record in zip(game.designs, json.loads(records), strict=True):
+    for position, content in played:
+        for design, record in zip(game.designs, json.loads(content), strict=True):
             if "error" in record:
                 failures[position, design] = str(record["error"])
                 continue
@@ -133,9 +133,7 @@ def _method_notes(game: Game) -> list[str]:
             "Profits are what the plain auction pays them."
         )
     if "joint" in strategic:
-        notes.append(
-            "joint: its operator has perfect foresight of the hour's imbalance; only the day-ahead part is booked."
-        )
+        notes.append("joint: the operator has perfect foresight of the imbalance; only its day-ahead part is booked.")
     if method.robust and strategic and ("joint" in strategic or method.solver == "kkt"):
         which = "joint: the" if method.solver != "kkt" else "The"
         notes.append(

@@ -36,8 +36,7 @@ class Builder:
     def variables(
         self, shape: int | Shape, lower: ArrayLike = 0.0, upper: ArrayLike = 1.0, *, integer: bool = False
     ) -> Ints:
-        numbers = np.empty(shape, dtype=np.int64)
-        numbers.flat = np.arange(self._columns, self._columns + numbers.size)
+        numbers = self._columns + np.arange(np.empty(shape).size).reshape(shape)
         self._columns += numbers.size
         self._lower.append(_spread(lower, numbers.shape))
         self._upper.append(_spread(upper, numbers.shape))

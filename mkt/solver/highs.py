@@ -15,7 +15,7 @@ FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 
 
 def version() -> str:
-    return f"HiGHS {highspy.Highs().version()}"
+    return f"HiGHS {highspy.HIGHS_VERSION_MAJOR}.{highspy.HIGHS_VERSION_MINOR}.{highspy.HIGHS_VERSION_PATCH}"
 
 
 def checked(status: Any, action: str) -> None:
