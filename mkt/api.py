@@ -14,7 +14,9 @@ from typing import Any
 from mkt import __version__
 from mkt.case.examples import DEFAULT_SIMULATION
 from mkt.case.load import CaseFile, load_case
+from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
+from mkt.inputs.text import expanded
 from mkt.results import folder as folders
 from mkt.results.folder import Folder
 from mkt.results.result import Result
@@ -85,7 +87,7 @@ def simulate(
     started, pool = time.perf_counter(), Workers(workers, scheduler)
     file = load_case(case, _settings(settings, seed))
     options = Options(_names(designs), solver, ties, time_limit, dialect or Dialect())
-    ready = year.prepare(file, options, hours, None if history is None else Path(history).expanduser())
+    ready = year.prepare(file, options, hours, None if history is None else expanded(history))
     inputs = {
         "case": file.resolved,
         "history": ready.history.attrs["sha256"],
@@ -109,6 +111,32 @@ def simulate(
     return result
 
 
+def clear(
+    orders: Place,
+    *,
+    case: Place | None = None,
+    against: Place | None = None,
+    settings: Settings = (),
+    dialect: Dialect | None = None,
+    out: Place | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Clear each period of an order book, on one node or on the network of `case`, and compare it `against` prices."""
+    from mkt.studies import order_books
+
+    started = time.perf_counter()
+    if settings and case is None:
+        raise InputError("--set changes a case. Give one with --case.")
+    file = None if case is None else load_case(case, _settings(settings))
+    with _claimed(out, "clear", overwrite) as folder:
+        prices = None if against is None else expanded(against)
+        result = _recorded(order_books.clear(expanded(orders), file, prices, dialect or Dialect()), file, started)
+        if folder:
+            folder.save(result, csv=csv)
+    return result
+
+
 def preview(
     case: Place,
     *,
@@ -126,7 +154,7 @@ def preview(
     if not (history or plan.history or plan.synthetic):
         result: Result = _study(file).preview(file, dialect)
     else:
-        found = setup.history_of(file, None if history is None else Path(history).expanduser(), dialect)
+        found = setup.history_of(file, None if history is None else expanded(history), dialect)
         past = setup.past_of(file, found)
         tables = setup.cluster_tables(past, file.case.nodes) if scenarios else {}
         result = Result("offering", file.title, tables, [*found.attrs["notes"], setup.training_note(past)])
@@ -136,7 +164,7 @@ def preview(
 
 def load(folder: Place) -> Result:
     """The results that a run saved."""
-    return folders.load(Path(folder).expanduser())
+    return folders.load(expanded(folder))
 
 
 def solve(file: CaseFile, options: Options) -> Result:
@@ -187,16 +215,15 @@ def _settings(settings: Settings, seed: int | None = None) -> list[str]:
 
 
 def _claimed(out: Place | None, command: str, overwrite: bool) -> AbstractContextManager[Folder | None]:
-    return nullcontext() if out is None else folders.claim(Path(out).expanduser(), command, overwrite=overwrite)
+    return nullcontext() if out is None else folders.claim(expanded(out), command, overwrite=overwrite)
 
 
-def _recorded(result: Result, file: CaseFile, started: float) -> Result:
-    result.notes = [*file.notes, *result.notes]
-    result.record |= {
-        "versions": {"mkt": __version__, "solver": highs.version(), "python": platform.python_version()},
-        "seed": file.case.seed,
-        "inputs": {str(file.path): file.sha256, **result.record.get("inputs", {})},
-        "timings": {**result.record.get("timings", {}), "total": time.perf_counter() - started},
-        "case": file.resolved,
-    }
+def _recorded(result: Result, file: CaseFile | None, started: float) -> Result:
+    record = result.record
+    record["versions"] = {"mkt": __version__, "solver": highs.version(), "python": platform.python_version()}
+    record["timings"] = {**record.get("timings", {}), "total": time.perf_counter() - started}
+    if file:
+        result.notes = [*file.notes, *result.notes]
+        record["inputs"] = {str(file.path): file.sha256, **record.get("inputs", {})}
+        record |= {"seed": file.case.seed, "case": file.resolved}
     return result

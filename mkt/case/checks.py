@@ -1,19 +1,21 @@
 """What the schema cannot see: names that refer to nothing, and numbers that contradict each other."""
 
-from collections.abc import Collection, Iterator
-
 import numpy as np
 
-from mkt.case.schema import Case
+from mkt.case import gate_checks
+from mkt.case.rules import (
+    MOST_SCENARIOS,
+    PRICE_LIMITS,
+    Problems,
+    refers,
+    refers_to_node,
+    sums_to_one,
+    within_price_limits,
+)
+from mkt.case.schema import STUDY_KEYS, Case
 from mkt.case.source import Key, Problem
 from mkt.case.units import MergedUnit, merged_units
 from mkt.errors import suggest
-
-PROBABILITY_SLACK = 0.02
-ROUNDING = 1e-9
-MOST_SCENARIOS = 10_000
-PRICE_LIMITS = ("market", "price_floor"), ("market", "price_cap")
-Problems = Iterator[Problem]
 
 
 def problems(case: Case) -> Problems:
@@ -21,37 +23,18 @@ def problems(case: Case) -> Problems:
     if case.market.price_floor >= case.market.price_cap:
         problem = f"must be above price_floor ({case.market.price_floor:g})."
         yield Problem(("market", "price_cap"), problem, rests_on=PRICE_LIMITS)
+    for key in sorted(case.model_fields_set - set(case.keys)):
+        studies = " or ".join(study for study, keys in STUDY_KEYS.items() if key in keys)
+        yield Problem((key,), f"the {case.study} study cannot honour this key, which is for {studies}. Remove it.")
     yield from _network(case)
+    if case.study == "gates":
+        yield from gate_checks.problems(case)
+        return
     for unit in units:
         yield from _unit(case, unit)
     yield from _demand(case)
     yield from _scenarios(case)
     yield from _offering(case, units)
-
-
-def refers(key: Key, name: str, known: Collection[str], kind: str, *defined_at: Key) -> Problems:
-    if name not in known:
-        yield Problem(key, f"there is no {kind} '{name}'. {suggest(name, known)}", rests_on=defined_at)
-
-
-def refers_to_node(case: Case, key: Key, name: str) -> Problems:
-    if case.nodes:  # that there are none is said once
-        yield from refers(key, name, case.nodes, "node")
-
-
-def within_price_limits(case: Case, key: Key, prices: Collection[float]) -> Problems:
-    floor, cap = case.market.price_floor, case.market.price_cap
-    if floor < cap and (outside := [price for price in prices if not floor <= price <= cap]):
-        problem = f"{outside[0]:g} is outside the market's prices, {floor:g} to {cap:g}."
-        yield Problem(key, f"{problem} Change it, or market.price_floor or market.price_cap.", rests_on=PRICE_LIMITS)
-
-
-def sums_to_one(key: Key, probabilities: list[float | None]) -> Problems:
-    given = [probability for probability in probabilities if probability is not None]
-    if given and len(given) < len(probabilities):
-        yield Problem(key, "only some have a probability. Give one to each, or to none for equal chances.")
-    elif given and abs(sum(given) - 1) > PROBABILITY_SLACK + ROUNDING:
-        yield Problem(key, f"the probability values sum to {sum(given):g}. Make them sum to 1.")
 
 
 def _network(case: Case) -> Problems:

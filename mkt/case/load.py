@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mkt.case.checks import ROUNDING, problems
+from mkt.case.checks import problems
 from mkt.case.examples import locate
+from mkt.case.rules import ROUNDING
 from mkt.case.schema import Case
 from mkt.case.source import Key, Problem, Source, apply_setting
 from mkt.case.validate import read_source, validate
@@ -31,7 +32,7 @@ class CaseFile:
     @property
     def resolved(self) -> dict[str, Any]:
         """The case with its changes and defaults, as plain data that reads back as the same case."""
-        return self.case.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return self.case.model_dump(mode="json", by_alias=True, exclude_none=True, include=set(self.case.keys))
 
     def error(self, key: Key, text: str) -> InputError:
         return self.source.error([Problem(key, text)])

@@ -9,8 +9,6 @@ from mkt.case.fields import (
     Capacities,
     Capacity,
     Choice,
-    Count,
-    Hour,
     Name,
     Number,
     Positive,
@@ -19,8 +17,16 @@ from mkt.case.fields import (
     Share,
     Whole,
 )
+from mkt.case.gates import Gates
+from mkt.case.sections import Offering, Simulation
 
-Stage = Annotated[Literal["day_ahead", "intraday"], Choice]
+Study = Literal["offering", "gates"]
+COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines")
+SUPPLY_AND_DEMAND = ("technologies", "units", "demand", "buyers")
+STUDY_KEYS = {
+    "offering": (*SUPPLY_AND_DEMAND, "scenarios", "strategic", "offering", "simulation"),
+    "gates": ("strategic", "gates"),
+}
 
 
 class MarketRules(Section):
@@ -104,40 +110,8 @@ class Scenario(Section):
     """Weather-driven unit to the share offered day-ahead. Default: the mean over scenarios that look the same."""
 
 
-class Offering(Section):
-    markets: tuple[Stage, ...] = ("day_ahead", "intraday")
-    """The markets in which the firm may be strategic. In the others it offers everything at cost."""
-    max_markup: Amount | None = None
-    """Per MWh: how far a sale may be offered above cost, and a buy-back below it."""
-    withholding: bool = True
-    """Whether the firm may offer less than its capacity day-ahead."""
-    volume_step: Positive | None = None
-    """MW: the step of the KKT method's binary expansion. Default: the largest that fits the case's volumes."""
-
-
-class Simulation(Section):
-    history: Name | None = None
-    """A history table."""
-    synthetic: Name | None = None
-    """A parameter file from which a history is generated, in place of `history`."""
-    training: Annotated[Literal["fixed", "rolling"], Choice] = "fixed"
-    """What the producer learns from: the start of the history, or the days before each hour."""
-    training_days: Count | None = None
-    """Default: 365, or half of a history shorter than two years."""
-    clusters: Count = 7
-    """The k of k-means: how many scenarios the producer plans for."""
-    neighbours: Count = 1000
-    """How many similar past hours give the updated imbalance scenarios."""
-    cost_noise: Amount = 5.0
-    """The producer's idea of each rival block's costs is off by up to this much."""
-    net_export: dict[Name, Number] = Field(default_factory=dict)
-    """Node to a constant export, in MW, to areas outside the case. It adds to the history's."""
-    times: tuple[Hour, ...] = ()
-    """Play only these hours, in UTC, written like 2002-01-31T17:00."""
-
-
 class Case(Section):
-    study: Annotated[Literal["offering"], Choice]
+    study: Annotated[Study, Choice]
     """What to solve."""
     name: Name | None = None
     """A title for the output."""
@@ -165,6 +139,13 @@ class Case(Section):
     """Limits on the strategic firm's offers."""
     simulation: Simulation = Simulation()
     """How `mkt simulate` plays the case through a history."""
+    gates: Gates | None = None
+    """The wind producer, its auctions and the settlement."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Those that this case's study honours."""
+        return (*COMMON_KEYS, *STUDY_KEYS[self.study])
 
     @property
     def weather_driven(self) -> set[str]:

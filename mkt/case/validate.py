@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from mkt.case.gates import without_tags
 from mkt.case.source import Key, Problem, Source, overlap, parse
 from mkt.errors import suggest
 from mkt.inputs.text import decode, digest, read_bytes
@@ -82,7 +83,7 @@ def _without(data: Any, aside: set[Key], key: Key) -> Any:
 
 
 def _key(details: ErrorDetails) -> Key:
-    return details["loc"][:-1] if details["loc"][-1:] == ("[key]",) else details["loc"]
+    return without_tags(details["loc"][:-1] if details["loc"][-1:] == ("[key]",) else details["loc"])
 
 
 def _problem(details: ErrorDetails, schema: type[BaseModel]) -> Problem:
@@ -112,8 +113,8 @@ def _keys_at(annotation: Any, key: Key) -> list[str]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
         return _keys_at(fields.get(str(key[0])), key[1:]) if key else list(fields)
-    if get_origin(annotation) in (dict, tuple):
-        if not key:
+    if (kind := get_origin(annotation)) in (dict, tuple):
+        if not key or (kind is tuple and isinstance(key[0], str)):
             return []
         key = key[1:]
     return next((keys for option in get_args(annotation) if (keys := _keys_at(option, key))), [])

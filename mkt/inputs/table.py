@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NoReturn
@@ -48,6 +48,9 @@ class Table:
 
     def fail(self, line: int, column: str, problem: str) -> NoReturn:
         raise InputError(f"{self.path}, line {line}, {column}: {problem}")
+
+    def only(self, rows: pd.Series) -> "Table":
+        return replace(self, frame=self.frame[rows])
 
     def text(self, column: str) -> pd.Series:
         """Names. A spreadsheet stores the name 1 as the number 1.0."""

@@ -20,6 +20,7 @@ PIPED_WIDTH = 240
 FINE = ("gap", "pivotal", "accepted", "probability", "correlation")  # shares, which two decimals would hide
 SHOWN = {
     "differences": "Paired differences per hour, with 95 % intervals",
+    "markets": "By market: the producer's expected trades, and the price in its zone",
     "accuracy": "Against the real prices",
 }
 GENERATED = {
@@ -118,7 +119,7 @@ def _sections(result: Result) -> Iterator[Section]:
 
 def _offers(offers: pd.DataFrame) -> pd.DataFrame:
     if "history" in offers:
-        return offers[offers["quantity"] > 0]
+        return offers[offers["quantity"] > 0].drop(columns=["unit", "block"])
     curves = offers.assign(offer=[f"{figure(row.quantity)} MW at {figure(row.price)}" for row in offers.itertuples()])
     return _wide(curves.drop(columns=["price", "quantity"]), "design", "offer")
 

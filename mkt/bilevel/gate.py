@@ -1,0 +1,115 @@
+"""The best single offer at one gate, against several books, given what each resulting sale is worth later."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mkt.arrays import Floats, Ints
+from mkt.bilevel.depth import Curve
+from mkt.market.market import Rules
+
+SAME_VOLUME = 1e-8
+SAME_VALUE = 1e-11  # relative
+
+
+@dataclass(frozen=True)
+class Offer:
+    side: float  # 1 sells, −1 buys
+    price: float
+    quantity: float
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`sales` is what each book takes of the offer, negative when bought. `value` is the profit from here on."""
+
+    offer: Offer
+    sales: Floats
+    value: float
+
+
+def best_offer(
+    curves: list[Curve],
+    probability: Floats,
+    sales: Floats,
+    later: Floats,
+    rules: Rules,
+    *,
+    robust: bool,
+    worth: tuple[float, float] = (-np.inf, np.inf),
+) -> Decision:
+    """`sales` are the candidate volumes in rising order, with zero and every breakpoint; `later` is book × sale.
+
+    One more MW of position costs between the two figures of `worth` later, so no offer need go beyond them. Of equally
+    good offers the result is none at all, or else the keenest price with the least quantity.
+    """
+    zero = int(np.abs(sales).argmin())
+    best = Decision(Offer(1.0, 0.0, 0.0), np.zeros(len(curves)), float(probability @ later[:, zero]))
+    for side in (1, -1):
+        seen = curves if side > 0 else [curve.mirrored for curve in curves]
+        volumes, values = side * sales[zero::side], later[:, zero::side]
+        levels = _levels(seen, volumes[-1], side * worth[side < 0], side, rules, robust=robust)
+        if not len(levels):
+            continue
+        value, price, quantity, taken = _best_sale(seen, probability, volumes, values, levels, rules, robust=robust)
+        if value > best.value + SAME_VALUE * (1 + abs(value)):
+            best = Decision(Offer(side, side * price, quantity), side * taken, value)
+    return best
+
+
+def _levels(curves: list[Curve], most: float, least_price: float, side: int, rules: Rules, *, robust: bool) -> Floats:
+    """The prices within reach; for robust offers, the ticks just below them."""
+    reached = [
+        curve.prices[
+            (curve.volumes[:-1] > np.maximum(curve.volumes[1:], 0.0) + SAME_VOLUME)
+            & (curve.volumes[1:] <= most + SAME_VOLUME)
+        ]
+        for curve in curves
+    ]
+    levels = np.unique(np.concatenate(reached))
+    if robust and len(levels):
+        ticks = np.unique(np.round((np.ceil((levels - rules.price_tolerance) / rules.tick) - 1) * rules.tick, 9))
+        tied = np.abs(ticks[:, None] - levels).min(axis=1) <= rules.price_tolerance
+        levels = ticks[~tied & (ticks >= min(side * rules.floor, side * rules.cap))]
+    return levels[max(0, int(np.searchsorted(levels, least_price)) - robust) :]
+
+
+def _best_sale(
+    curves: list[Curve],
+    probability: Floats,
+    volumes: Floats,
+    later: Floats,
+    levels: Floats,
+    rules: Rules,
+    *,
+    robust: bool,
+) -> tuple[float, float, float, Floats]:
+    """Every pair of a level and a quantity at once.
+
+    A book takes all that is offered up to the volume at which its price falls to the offer's. Beyond that the offer
+    sets the price, and where it ties with an order, the producer sells what suits it best.
+    """
+
+    def positions(curve: Curve, tied: float) -> Ints:
+        reach = curve.volumes[np.searchsorted(curve.prices, levels + tied * rules.price_tolerance)]
+        return np.asarray(np.searchsorted(volumes, np.maximum(reach, 0.0) + SAME_VOLUME) - 1)
+
+    first, last = (np.array([positions(curve, tied) for curve in curves])[:, :, None] for tied in (1.0, -1.0))
+    index = np.arange(len(volumes) if robust else last.max() + 1)  # a robust quantity may be the next whole lot
+    volumes, later = volumes[: len(index)], later[:, None, : len(index)]
+    nudged = volumes + (SAME_VOLUME if robust else -SAME_VOLUME)  # at a breakpoint, the lower or the higher price
+    paid = np.array(
+        [
+            np.concatenate([levels[:1], curve.prices, levels[:1]])[np.searchsorted(-curve.volumes, -nudged)]
+            for curve in curves
+        ]
+    )
+    values = np.maximum(paid[:, None], levels[:, None]) * volumes + later
+    own_price = np.where((index >= first) & (index <= last), levels[:, None] * volumes + later, -np.inf)
+    expected = np.tensordot(probability, np.where(index <= first, values, np.maximum.accumulate(own_price, axis=2)), 1)
+    if robust:
+        expected[:, np.abs(volumes - np.round(volumes / rules.lot) * rules.lot) > SAME_VOLUME] = -np.inf
+    top = expected.max()
+    level, quantity = np.unravel_index(np.argmax(expected >= top - SAME_VALUE * (1 + abs(top))), expected.shape)
+    taken = np.where(quantity <= first[:, level, 0], quantity, own_price[:, level, : quantity + 1].argmax(axis=1))
+    return float(expected[level, quantity]), float(levels[level]), float(volumes[quantity]), volumes[taken]

@@ -1,0 +1,115 @@
+"""Order books, from the project's own table or an exchange's file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mkt.errors import InputError, suggest
+from mkt.inputs import nordpool_curves, omie
+from mkt.inputs.cells import Dialect
+from mkt.inputs.table import MOST_MEGABYTES, Table, read_table
+from mkt.inputs.text import digest, read_bytes
+
+REQUIRED = ("side", "price", "quantity")
+OPTIONAL = ("node", "period", "state", "type")
+SIDES = {**dict.fromkeys(("sell", "s", "ask", "offer", "sale"), "sell"), **dict.fromkeys(("buy", "b", "bid"), "buy")}
+KEPT = {"state": ("", "active", "acti", "a"), "type": ("", "limit", "l", "limit order")}
+SAME_ORDER = ["period", "node", "side", "price", "price_to"]
+
+
+@dataclass(frozen=True)
+class OrderFile:
+    """`orders` has period, node, side, price, price_to and quantity. The node is empty where the file names none.
+
+    A sloped order's quantity is spread evenly from `price` up to `price_to`; for a step the two are equal.
+    """
+
+    path: Path
+    orders: pd.DataFrame
+    notes: list[str]
+    sha256: str
+
+    def at_nodes(self, nodes: Sequence[str]) -> pd.DataFrame:
+        """The orders, with each node as its position in a case's list."""
+        position = {node.casefold(): index for index, node in enumerate(nodes)} | {n: i for i, n in enumerate(nodes)}
+        position |= {"": 0} if len(nodes) == 1 else {}
+        numbers = {name: position.get(name, position.get(name.casefold())) for name in self.orders["node"].unique()}
+        for name in (name for name, number in numbers.items() if number is None):
+            line = self.orders.index[self.orders["node"] == name][0]
+            problem = (
+                f"the case has no zone '{name}'. {suggest(name, nodes)}"
+                if name
+                else "the order has no zone, and the case has several."
+            )
+            raise InputError(f"{self.path}, line {line}, node: {problem}")
+        return self.orders.assign(node=self.orders["node"].map(numbers).astype(int))
+
+    def check_prices(self, floor: float, cap: float) -> None:
+        if len(outside := self.orders[(self.orders["price"] < floor) | (self.orders["price_to"] > cap)]):
+            price = outside["price"].iloc[0] if outside["price"].iloc[0] < floor else outside["price_to"].iloc[0]
+            problem = f"{price:g} is outside the market's prices, {floor:g} to {cap:g}."
+            fix = "Change it, or the case's market.price_floor or market.price_cap."
+            raise InputError(f"{self.path}, line {outside.index[0]}, price: {problem} {fix}")
+
+
+def read_orders(path: Path, dialect: Dialect) -> OrderFile:
+    """Active limit orders only, with equal ones merged. The index is the line of each order in the file."""
+    content = read_bytes(path, MOST_MEGABYTES)
+    found = omie.read_curves(content, path, dialect) or nordpool_curves.read_curves(content, path, dialect)
+    orders, notes = found or _own_table(read_table(path, REQUIRED, OPTIONAL, dialect))
+    if (negative := orders["quantity"] < 0).any():
+        problem = f"{orders['quantity'][negative].iloc[0]:g} is negative. Give the size, and the direction under side."
+        raise InputError(f"{path}, line {orders.index[negative][0]}, quantity: {problem}")
+    if empty := int((orders["quantity"] == 0).sum()):
+        notes.append(f"dropped {empty:,} orders of no quantity")
+    orders = orders[orders["quantity"] > 0]
+    if orders.empty:
+        raise InputError(f"{path}: no active limit order is left ({'; '.join(notes)}).")
+    merged = orders.assign(quantity=orders.groupby(SAME_ORDER, sort=False)["quantity"].transform("sum").to_numpy())
+    merged = merged.drop_duplicates(SAME_ORDER)
+    if len(merged) < len(orders):
+        notes.append(f"merged {len(orders):,} orders into {len(merged):,} by period, zone, side and price")
+    return OrderFile(
+        path, merged[[*SAME_ORDER, "quantity"]], [f"{path.name}: {'; '.join(notes)}."] * bool(notes), digest(content)
+    )
+
+
+def _own_table(table: Table) -> tuple[pd.DataFrame, list[str]]:
+    notes = []
+    for column, kept in KEPT.items():
+        if column in table.frame:
+            values = table.text(column).str.casefold().replace(r"\s+", " ", regex=True)
+            counts = values[~values.isin(kept)].value_counts(sort=False)
+            notes += [f"dropped {count:,} orders whose {column} is '{value}'" for value, count in counts.items()]
+            table = table.only(values.isin(kept))
+    orders = table.numbers(["price", "quantity"])
+    for column in orders:
+        if orders[column].isna().any():
+            table.fail(
+                orders.index[orders[column].isna()][0], column, "the cell is empty. Give a number, or remove the row."
+            )
+    written = table.text("side")
+    orders["side"] = written.str.casefold().map(SIDES)
+    if orders["side"].isna().any():
+        line = orders.index[orders["side"].isna()][0]
+        table.fail(line, "side", f"'{written[line]}' is not a side. Write buy or sell.")
+    orders["node"] = table.text("node") if "node" in table.frame else ""
+    return orders.assign(period=periods(table, "period"), price_to=orders["price"]), notes
+
+
+def periods(table: Table, column: str) -> pd.Series:
+    """Whole numbers, UTC times, or else names. Without the column there is one period, 1."""
+    if column not in table.frame or table.frame.empty:
+        return pd.Series(np.ones(len(table.frame), dtype=int), index=table.frame.index)
+    text = table.text(column)
+    if (text == "").any():
+        table.fail(text.index[text == ""][0], column, "the cell is empty. Name the period, or remove the row.")
+    if text.str.fullmatch(r"\d{1,15}([.,]0+)?").all():
+        return text.str.extract(r"(\d+)")[0].astype(int)
+    dated = text.str.fullmatch(r"(?i)(\w+,? )?\w+[-./ ]\w+[-./, ]+\d+([t ,].*)?") & text.str.contains(
+        r"\d{4}|\d[-./]\d+[-./]\d"
+    )
+    return table.times(column) if dated.all() else text.astype("str")

@@ -1,0 +1,122 @@
+"""An auction of limit orders on a network."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from mkt.arrays import Floats, Ints
+from mkt.market.auction import layout, ties_of
+from mkt.market.market import Market
+from mkt.market.prices import SupportingPrices
+from mkt.solver.lp import Solver
+from mkt.solver.program import Program
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STAGE = ("day_ahead",)  # an auction of orders has the same balances and lines
+RELATIVE_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class Book:
+    """`side` is 1 for a sale and −1 for a purchase."""
+
+    node: Ints
+    side: Floats
+    price: Floats
+    quantity: Floats
+
+    def headed_by(self, node: int, side: float, price: float, quantity: float) -> "Book":
+        pairs = zip((node, side, price, quantity), (self.node, self.side, self.price, self.quantity), strict=True)
+        return Book(*(np.concatenate([[first], rest]) for first, rest in pairs))
+
+    @cached_property
+    def merit_order(self) -> Ints:
+        """The order in which a rising price brings sellers in and drives buyers out.
+
+        At one price the first listed order is served first, and a buyer and a seller do trade.
+        """
+        return np.lexsort((self.side * np.arange(len(self.side)), -self.side, self.price))
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """What each order gets, the total flows after the auction, and the prices by node."""
+
+    book: Book
+    accepted: Floats
+    flow: Floats
+    price: Floats
+    price_low: Floats
+    price_high: Floats
+
+
+class Exchange:
+    """The network of a market that has no units, to which each auction adds its orders as columns."""
+
+    def __init__(self, network: Market) -> None:
+        self.rules, self._layout = network.rules, layout(network, STAGE, ties=True)
+        self._base = network.program.part(self._layout.rows, self._layout.columns)
+        self._balances = self._layout.find_rows(network.balance_rows[0])
+        self._carried = self._layout.find_rows(network.rows["day_ahead/tie_carried"])
+        self._flows = self._layout.find_columns(network.columns["day_ahead/flow"])
+        self._slacks = self._layout.find_columns(network.named("unserved", "dumped", stages=STAGE))
+        self._routed, self._tolerance = ties_of(network).routed[self._layout.columns], network.volume_tolerance
+        self.imports = self._base.matrix[:, self._flows][self._balances]  # node × line
+        self.scheduled = self._base.row_upper[self._carried]
+        self.line_bounds = self._base.lower[self._flows], self._base.upper[self._flows]
+
+    def tolerance(self, book: Book) -> float:
+        """Volumes closer than this are equal."""
+        return max(self._tolerance, RELATIVE_TOLERANCE * float(book.quantity.sum()))
+
+    def clear(self, book: Book, flow: Floats, *, first_gets: float | None = None, favour: float = 0.0) -> Cleared:
+        """`flow` is what earlier markets booked.
+
+        With `first_gets`, the first order is accepted for that much. With `favour`, the price rule chooses only among
+        the prices that are best (1) or worst (−1) for that order.
+        """
+        program, count = self._program(book, flow), len(book.side)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        upper[count + self._slacks] = 0.0  # they only keep a one-sided book's prices within the limits
+        if first_gets is not None:
+            lower[0] = upper[0] = first_gets
+        solver, rank = Solver(replace(program, lower=lower, upper=upper)), np.zeros(len(lower))
+        rank[book.merit_order] = book.side[book.merit_order] * np.arange(count)
+        solution = solver.solve()
+        for objective in (rank, np.concatenate([np.zeros(count), self._routed])):
+            solver.keep_optimal(solution)
+            solution = solver.solve(objective)
+        point = np.clip(solution.point, lower, upper)
+        weights = None
+        if favour:
+            weights = np.zeros((1, len(self._balances)))
+            weights[0, book.node[0]] = favour * book.side[0] * (point[0] > self.tolerance(book))
+        supporting = SupportingPrices(
+            program, point, self._balances[None], self.tolerance(book), self.rules.price_tolerance
+        )
+        prices = (values[0] for values in supporting.choose(self.rules.price_rule, weights))
+        return Cleared(book, point[:count], point[count + self._flows], *prices)
+
+    def _program(self, book: Book, flow: Floats) -> Program:
+        base, count = self._base, len(book.side)
+        orders = sparse.csc_array(
+            (book.side, self._balances[book.node], np.arange(count + 1)), (len(base.row_upper), count)
+        )
+        bounds = base.row_upper.copy()  # every row is an equation
+        bounds[self._balances], bounds[self._carried] = self.imports @ flow, flow
+        columns = ((book.side * book.price, base.cost), (np.zeros(count), base.lower), (book.quantity, base.upper))
+        return Program(
+            sparse.hstack([orders, base.matrix], format="csc"), *map(np.concatenate, columns), bounds, bounds
+        )
+
+
+def book_of(orders: "pd.DataFrame") -> tuple[Book, Floats]:
+    """A table of orders as a book, with the price up to which each slopes."""
+    side = np.where(orders["side"] == "sell", 1.0, -1.0)
+    columns = (orders[name].to_numpy(dtype=float) for name in ("price", "quantity"))
+    return Book(orders["node"].to_numpy(dtype=int), side, *columns), orders["price_to"].to_numpy(dtype=float)

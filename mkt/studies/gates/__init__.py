@@ -1,0 +1,88 @@
+"""A wind producer in several intraday auctions, after ter Laak."""
+
+import time
+
+from mkt.case.load import CaseFile
+from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.results.result import Result, by_design, summary_table
+from mkt.studies.gates import tables
+from mkt.studies.gates.fresh import score_fresh
+from mkt.studies.gates.play import Game, competitive, replayed, strategic
+from mkt.studies.offering import VISIBLE, explain_replay
+from mkt.studies.options import Options
+
+DESIGNS = ("absent", "competitive", "strategic")
+
+
+def preview(file: CaseFile, dialect: Dialect) -> Result:
+    game = Game(file, Options(dialect=dialect))
+    title = f"{file.title}: {game.scenario_count:,} scenarios"
+    return Result("gates", title, {"tree": tables.tree_table(game)}, game.notes)
+
+
+def run(file: CaseFile, options: Options) -> Result:
+    if options.solver == "kkt":
+        raise InputError(
+            "--solver kkt does not apply to the gates study, which has its own exact search. Leave it out."
+        )
+    designs, game = options.chosen(DESIGNS), Game(file, options)
+    result = Result("gates", file.title, {}, list(game.notes))
+    absent, parts, seconds = tables.Leaves(game, game.play(None)), {}, {}
+    for design in designs:
+        started, extra = time.perf_counter(), {"gap": 0.0}
+        leaves = replay = absent
+        if design == "competitive":
+            leaves = replay = tables.Leaves(game, game.play(competitive(game)))
+        elif design == "strategic":
+            paths = game.play(strategic(game))
+            leaves, replay = tables.Leaves(game, paths), tables.Leaves(game, game.play(replayed(paths)))
+            extra = _strategic_notes(game, leaves, replay, absent, result)
+        metrics = leaves.metrics(absent)
+        metrics = {"profit": metrics.pop("profit"), "profit_replayed": replay.profit, **metrics, **extra}
+        parts[design] = {"summary": summary_table(metrics), **leaves.tables(absent)}
+        seconds[design] = time.perf_counter() - started
+    result.tables = {
+        **by_design(parts),
+        "scenarios": absent.scenario_table(),
+        "tree": tables.tree_table(game),
+        "books": tables.book_table(game),
+    }
+    result.record = {
+        "ties": "robust" if game.search.robust else "optimistic",
+        "inputs": game.tree.hashes,
+        "timings": seconds,
+    }
+    return result
+
+
+def _strategic_notes(
+    game: Game, leaves: tables.Leaves, replay: tables.Leaves, absent: tables.Leaves, result: Result
+) -> dict[str, float]:
+    search, notes, gap = game.search, result.notes, 0.0
+    leaves.certify()
+    if search.timed_out:
+        gap = max(0.0, absent.profit + game.most_gain - leaves.profit) / max(1.0, abs(leaves.profit))
+        result.shortfalls.append(
+            f"strategic: time ran out, so some offers were chosen on a coarse grid (gap {gap:.3g})."
+        )
+    elif search.grid_step:
+        notes.append(
+            f"strategic: with two or more gates to come, later profit was interpolated on a grid of {search.grid_step:.3g} MW. "
+            "The profit is what these offers earn, but they are not proven best."
+        )
+    elif search.robust and len(search.gates) > 1:
+        notes.append(
+            "strategic: before the last gate, robust quantities are the lots beside the exact candidates; not proven best."
+        )
+    else:
+        notes.append("strategic: the offers are proven best, with no volume grid, and every auction is certified.")
+    if abs(replay.profit - leaves.profit) > VISIBLE:
+        notes.append(f"strategic: {explain_replay(leaves.profit, replay.profit, robust=search.robust)}")
+    if (fresh := score_fresh(game, leaves.paths)) is None:
+        return {"gap": gap}
+    notes.append(
+        f"strategic: its gain over staying out is {replay.profit - absent.profit:,.2f} in the tree, replayed, and "
+        f"{fresh[0]:,.2f} (standard error {fresh[1]:,.2f}) with the same first offer on {game.section.fresh_draws:,} fresh draws."
+    )
+    return {"gain_fresh": fresh[0], "gain_fresh_error": fresh[1], "gap": gap}

@@ -1,0 +1,61 @@
+"""Scores the first gate's offer on draws that it was not chosen for, to show whether a small tree flatters it."""
+
+import numpy as np
+
+from mkt.bilevel.backwards import Stage, State
+from mkt.case.gates import DrawnBooks, News
+from mkt.market.book import book_of
+from mkt.market.crossing import as_steps
+from mkt.scenarios.tree import wind_factors
+from mkt.studies.gates.play import Game, Path
+
+GRID_POINTS = 21  # for a middle gate's offer
+DELIVERY_DRAWS = 100  # on each path, since settling costs nothing
+
+
+def score_fresh(game: Game, paths: list[Path]) -> tuple[float, float] | None:
+    """The mean gain over staying out, in the plain auction, and its standard error; nothing if nothing is drawn.
+
+    The first gate's news is the tree's, since its offer is made for that. Later offers are made anew on each path.
+    """
+    section, search, gates = game.section, game.search, list(game.tree.gates.values())
+    news = [*(gate.wind for gate in section.auctions.values()), section.delivery.wind]
+    if not any(wind and wind.error for wind in news[1:]) and all(gate.drawn_from is None for gate in gates):
+        return None
+    draw, gains = np.random.default_rng([game.file.case.seed, len(news), 2]), []
+    chances = np.array([path.probability for path in paths])
+    for start in draw.choice(len(paths), section.fresh_draws, p=chances / chances.sum()):
+        first, flow, profit = paths[start].steps[0], game.exchange.scheduled, 0.0
+        state = first.state
+        for gate, (branches, written) in enumerate(zip(gates, section.auctions.values(), strict=True)):
+            offer = first.offer
+            if gate:
+                factor = _factor(news[gate], search.gates[gate], draw)
+                state = State(min(state.forecast * factor, search.capacity), state.position, state.exports)
+                offer = search.roughly(gate, state, GRID_POINTS if len(gates) - gate < 3 else 5).offer
+            number = draw.choice(len(branches.books), p=branches.probability)
+            book = game.books[gate][number]
+            if branches.drawn_from is not None and isinstance(written.books, DrawnBooks):
+                book = as_steps(*book_of(game.tree.perturbed(branches.drawn_from, written.books, number, draw)))
+            cleared = game.exchange.clear(book.headed_by(game.zone, offer.side, offer.price, offer.quantity), flow)
+            sale, flow = offer.side * cleared.accepted[0], cleared.flow
+            profit += sale * cleared.price[game.zone]
+            state = State(
+                state.forecast, state.position + sale, game.exchange.imports @ (game.exchange.scheduled - flow)
+            )
+        factors, chance = search.delivery.factors, search.delivery.factor_probability
+        if news[-1] and news[-1].error:
+            factors, chance = (
+                wind_factors(news[-1].error, DELIVERY_DRAWS, draw),
+                np.full(DELIVERY_DRAWS, 1 / DELIVERY_DRAWS),
+            )
+        surplus = np.minimum(state.forecast * factors, search.capacity) - [[state.position], [game.start.position]]
+        settled, staying_out = (surplus * np.where(surplus > 0, *search.imbalance_prices)) @ chance
+        gains.append(profit + settled - staying_out)
+    return float(np.mean(gains)), float(np.std(gains) / np.sqrt(max(1, len(gains) - 1)))
+
+
+def _factor(news: News | None, stage: Stage, draw: np.random.Generator) -> float:
+    if news and news.error:
+        return float(wind_factors(news.error, 1, draw)[0])
+    return float(draw.choice(stage.factors, p=stage.factor_probability))
