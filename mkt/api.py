@@ -90,6 +90,7 @@ def simulate(
     ready = year.prepare(file, options, hours, None if history is None else expanded(history))
     inputs = {
         "case": file.resolved,
+        "network": list(file.hashes.values())[1:],
         "history": ready.history.attrs["sha256"],
         "dialect": asdict(options.dialect),
         "designs": ready.game.designs,
@@ -224,6 +225,6 @@ def _recorded(result: Result, file: CaseFile | None, started: float) -> Result:
     record["timings"] = {**record.get("timings", {}), "total": time.perf_counter() - started}
     if file:
         result.notes = [*file.notes, *result.notes]
-        record["inputs"] = {str(file.path): file.sha256, **record.get("inputs", {})}
+        record["inputs"] = {**file.hashes, **record.get("inputs", {})}
         record |= {"seed": file.case.seed, "case": file.resolved}
     return result

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mkt.case import gate_checks
+from mkt.case import gate_checks, study_checks
 from mkt.case.rules import (
     MOST_SCENARIOS,
     PRICE_LIMITS,
@@ -34,7 +34,7 @@ def problems(case: Case) -> Problems:
         yield from _unit(case, unit)
     yield from _demand(case)
     yield from _scenarios(case)
-    yield from _offering(case, units)
+    yield from study_checks.problems(case, units)
 
 
 def _network(case: Case) -> Problems:
@@ -120,7 +120,7 @@ def _scenarios(case: Case) -> Problems:
         yield Problem(("scenarios",), f"{len(case.scenarios):,} is more than the limit of {MOST_SCENARIOS:,}.")
         return
     yield from sums_to_one(("scenarios",), [scenario.probability for scenario in case.scenarios.values()])
-    weather_driven = case.weather_driven
+    weather_driven, drawn = case.weather_driven, set(case.wind.sites if case.wind else ())
     for name, scenario in case.scenarios.items():
         key = ("scenarios", name)
         for field in ("demand", "imbalance"):
@@ -134,25 +134,5 @@ def _scenarios(case: Case) -> Problems:
                     f"'{unit}' is not named under 'available', so it has no forecast. Add it there, or remove this."
                 )
                 yield Problem((*key, "forecast", unit), problem, rests_on=((*key, "available"),))
-        for unit in sorted((weather_driven & set(case.units)) - set(scenario.available)):
+        for unit in sorted((weather_driven & set(case.units)) - set(scenario.available) - drawn):
             yield Problem((*key, "available"), f"'{unit}' has a share in other scenarios, but none here. Add it.")
-
-
-def _offering(case: Case, units: list[MergedUnit]) -> Problems:
-    firms = list(dict.fromkeys(unit.firm for unit in units))
-    if case.strategic is None:
-        yield Problem(("strategic",), f"the {case.study} study needs the firm's name. {suggest('', firms)}")
-    elif case.strategic not in firms:
-        owners: list[Key] = [("units", name, field) for name in case.units for field in ("firm", "technology")]
-        owners += [("technologies", name, "firm") for name in case.technologies]
-        yield from refers(("strategic",), case.strategic, firms, "firm", ("units", case.strategic), *owners)
-    for unit in units:
-        if unit.firm == case.strategic and unit.name in case.weather_driven:
-            problem = "the offering study's firm must be flexible, but this unit is named under 'available'."
-            yield Problem(("units", unit.name), f"{problem} Give it to another firm.")
-        if unit.firm == case.strategic and np.isinf(unit.values.get("capacity", 0)).any():
-            yield Problem(unit.keys["capacity"], "the strategic firm's capacity must be a number.")
-    for node in case.simulation.net_export:
-        yield from refers_to_node(case, ("simulation", "net_export", node), node)
-    if case.simulation.history and case.simulation.synthetic:
-        yield Problem(("simulation", "history"), "'synthetic' is given too. Keep one of the two.")

@@ -7,7 +7,8 @@ from typing import Any
 
 from mkt.case.checks import problems
 from mkt.case.examples import locate
-from mkt.case.rules import ROUNDING
+from mkt.case.network import Network
+from mkt.case.rules import ROUNDING, Problems
 from mkt.case.schema import Case
 from mkt.case.source import Key, Problem, Source, apply_setting
 from mkt.case.validate import read_source, validate
@@ -21,9 +22,10 @@ class CaseFile:
 
     case: Case
     path: Path
-    sha256: str
     source: Source
     notes: tuple[str, ...]
+    written: Case  # without what a network file adds
+    hashes: dict[str, str]  # of the case file and its network
 
     @property
     def title(self) -> str:
@@ -32,17 +34,21 @@ class CaseFile:
     @property
     def resolved(self) -> dict[str, Any]:
         """The case with its changes and defaults, as plain data that reads back as the same case."""
-        return self.case.model_dump(mode="json", by_alias=True, exclude_none=True, include=set(self.case.keys))
+        return self.written.model_dump(mode="json", by_alias=True, exclude_none=True, include=set(self.case.keys))
 
     def error(self, key: Key, text: str) -> InputError:
         return self.source.error([Problem(key, text)])
 
     def file(self, key: Key, name: str) -> Path:
         """A file that the case names, relative to the case, with either kind of slash."""
-        path = self.path.parent / expanded(name.replace("\\", "/"))
-        if not is_file(path):
-            raise self.error(key, f"there is no file {path}. Paths are relative to the case file.")
-        return path
+        return _beside(self.source, self.path, key, name)
+
+
+def _beside(source: Source, case: Path, key: Key, name: str) -> Path:
+    path = case.parent / expanded(name.replace("\\", "/"))
+    if not is_file(path):
+        raise source.error([Problem(key, f"there is no file {path}. Paths are relative to the case file.")])
+    return path
 
 
 def load_case(name: str | Path, settings: Sequence[str] = ()) -> CaseFile:
@@ -50,9 +56,26 @@ def load_case(name: str | Path, settings: Sequence[str] = ()) -> CaseFile:
     source, sha256 = read_source(path)
     for setting in settings:
         apply_setting(source, setting)
-    case = validate(source, Case, problems)
-    notes = list(source.notes)
+    case = written = validate(source, Case, _before_network)
+    notes, hashes = list(source.notes), {str(path): sha256}
+    if written.network:
+        network = Network(file := _beside(source, path, ("network",), written.network), written)
+        case, hashes[str(file)] = network.merged(), network.sha256
+        notes.append(network.note)
+        if found := list(problems(case)):
+            raise source.error(found)
     total = sum(scenario.probability or 0 for scenario in case.scenarios.values())
     if total and abs(total - 1) > ROUNDING:
         notes.append(f"The scenarios' probabilities sum to {total:g}; they were rescaled to sum to 1.")
-    return CaseFile(case, path, sha256, source, tuple(notes))
+    return CaseFile(case, path, source, tuple(notes), written, hashes)
+
+
+def _before_network(case: Case) -> Problems:
+    """A case that names a network is checked once the network's parts have been added."""
+    if not case.network or "network" not in case.keys:
+        yield from problems(case)
+        if case.matpower != type(case.matpower)():
+            yield Problem(("matpower",), "goes with a network file. Add one, or remove this.")
+        return
+    for key in (key for key in ("nodes", "lines") if getattr(case, key)):
+        yield Problem((key,), "the network file gives these. Keep one of the two.")

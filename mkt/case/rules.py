@@ -19,7 +19,7 @@ def refers(key: Key, name: str, known: Collection[str], kind: str, *defined_at: 
 
 
 def refers_to_node(case: Case, key: Key, name: str) -> Problems:
-    if case.nodes:  # that there are none is said once
+    if case.nodes and name not in case.node_names:  # that there are none is said once
         yield from refers(key, name, case.nodes, "node")
 
 

@@ -1,5 +1,6 @@
 """Every key of a case file."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -18,14 +19,19 @@ from mkt.case.fields import (
     Whole,
 )
 from mkt.case.gates import Gates
-from mkt.case.sections import Offering, Simulation
+from mkt.case.sections import Equilibrium, Investment, Matpower, Offering, Simulation, Trading, Wind
 
-Study = Literal["offering", "gates"]
+Study = Literal["offering", "gates", "clearing", "equilibrium", "investment", "cmt"]
 COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines")
-SUPPLY_AND_DEMAND = ("technologies", "units", "demand", "buyers")
+SUPPLY = ("network", "matpower", "technologies", "units")
+SUPPLY_AND_DEMAND = (*SUPPLY, "demand", "buyers")
 STUDY_KEYS = {
     "offering": (*SUPPLY_AND_DEMAND, "scenarios", "strategic", "offering", "simulation"),
     "gates": ("strategic", "gates"),
+    "clearing": (*SUPPLY_AND_DEMAND, "scenarios", "wind"),
+    "equilibrium": (*SUPPLY, "demand", "demand_curves", "scenarios", "wind", "equilibrium"),
+    "investment": (*SUPPLY_AND_DEMAND, "scenarios", "wind", "strategic", "investment"),
+    "cmt": (*SUPPLY_AND_DEMAND, "zones", "interconnectors", "cmt"),
 }
 
 
@@ -68,6 +74,13 @@ class Regulation(Section):
     """The most MW that can be regulated. Default: no limit but capacity."""
 
 
+class Candidate(Section):
+    annual_cost: Amount
+    """Per MW and year."""
+    step: Positive
+    """MW: what is built is a multiple of this, up to the unit's capacity."""
+
+
 class Technology(Section):
     node: Name | None = None
     """Where the unit is."""
@@ -81,6 +94,10 @@ class Technology(Section):
     """Without it the unit cannot regulate up."""
     down: Regulation | None = None
     """Without it the unit cannot regulate down."""
+    quadratic_cost: Amount | None = None
+    """Equilibrium study: adds this × (the unit's final output)² to its cost."""
+    invest: Candidate | None = None
+    """Investment study: the unit is not built yet."""
 
 
 class Unit(Technology):
@@ -95,6 +112,13 @@ class Buyer(Section):
     """MW."""
     value: Number
     """The most that it pays per MWh."""
+
+
+class DemandCurve(Section):
+    intercept: Number
+    """The price at which nothing is consumed."""
+    slope: Positive
+    """How far the price falls with each MW."""
 
 
 class Scenario(Section):
@@ -123,6 +147,14 @@ class Case(Section):
     """Their names."""
     lines: dict[Name, Line] = Field(default_factory=dict)
     """By name."""
+    network: Name | None = None
+    """A MATPOWER file, in place of `nodes` and `lines`. Its areas are the zones; `units` and `buyers` add to its own."""
+    matpower: Matpower = Matpower()
+    """How that file's costs become offers."""
+    zones: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """Zone to its nodes."""
+    interconnectors: dict[Name, Line] = Field(default_factory=dict)
+    """Links between zones, by name: all that the day-ahead market sees. Without any it is one market."""
     technologies: dict[Name, Technology] = Field(default_factory=dict)
     """Defaults for units, by name."""
     units: dict[Name, Unit] = Field(default_factory=dict)
@@ -131,8 +163,12 @@ class Case(Section):
     """Node to inelastic MW."""
     buyers: dict[Name, Buyer] = Field(default_factory=dict)
     """Day-ahead demand that is served only up to a price, by name."""
+    demand_curves: dict[Name, DemandCurve] = Field(default_factory=dict)
+    """By node: day-ahead price = intercept − slope × consumption."""
     scenarios: dict[Name, Scenario] = Field(default_factory=dict)
     """By name. Default: one, `base`."""
+    wind: Wind | None = None
+    """Draws the weather-driven units' outcomes, in place of listing them under `available`."""
     strategic: Name | None = None
     """The firm under study."""
     offering: Offering = Offering()
@@ -141,6 +177,16 @@ class Case(Section):
     """How `mkt simulate` plays the case through a history."""
     gates: Gates | None = None
     """The wind producer, its auctions and the settlement."""
+    equilibrium: Equilibrium = Equilibrium()
+    """The rules of the equilibrium study."""
+    investment: Investment = Investment()
+    """The horizon of the investment study."""
+    cmt: Trading = Trading()
+    """The rules of coordinated multilateral trading."""
+
+    @cached_property
+    def node_names(self) -> frozenset[str]:
+        return frozenset(self.nodes)
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -149,4 +195,5 @@ class Case(Section):
 
     @property
     def weather_driven(self) -> set[str]:
-        return {unit for scenario in self.scenarios.values() for unit in scenario.available}
+        listed = {unit for scenario in self.scenarios.values() for unit in scenario.available}
+        return listed | set(self.wind.sites if self.wind else ())

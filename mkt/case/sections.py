@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mkt.case.fields import Amount, Choice, Count, Hour, Name, Number, Positive, Section
+from mkt.case.fields import Amount, Choice, Count, Hour, Name, Number, Positive, Section, Share
 
 Stage = Annotated[Literal["day_ahead", "intraday"], Choice]
 
@@ -39,3 +39,73 @@ class Simulation(Section):
     """Node to a constant export, in MW, to areas outside the case. It adds to the history's."""
     times: tuple[Hour, ...] = ()
     """Play only these hours, in UTC, written like 2002-01-31T17:00."""
+
+
+class WindSite(Section):
+    forecast: Share
+    """The share of capacity that is offered day-ahead, unless a listed scenario says otherwise."""
+    error: Share
+    """The mean size of the forecast's error, as a share of capacity."""
+
+
+class Wind(Section):
+    sites: dict[Name, WindSite]
+    """By the name of a unit."""
+    correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """Between the errors of any two sites."""
+    branches: Count = 10
+    """How many outcomes k-means reduces the draws to. Each listed scenario is split into these."""
+
+
+class Equilibrium(Section):
+    counter_trading: bool = False
+    """Whether producers may regulate against the system's direction."""
+
+
+class Investment(Section):
+    hours: Positive = 8760.0
+    """Scales one hour's operating profit to a year."""
+
+
+class Matpower(Section):
+    blocks: Annotated[Count, Field(le=100)] = 4
+    """How many equal blocks a curved cost is cut into."""
+    regulation_premium: Amount = 0.0
+    """Per MWh: generators regulate up at this above each block's cost, and down at this below their lowest."""
+
+
+class Drift(Section):
+    rounds: Count = 10
+    """Offers and wind change before each of the first so many rounds."""
+    price: Amount = 0.0
+    """Per MWh: the standard deviation of each round's change in a unit's or buyer's prices."""
+    wind: Share = 0.0
+    """The same of each wind unit's availability, as a share of its capacity. It starts at full capacity."""
+    wind_units: tuple[Name, ...] = ()
+    """The units that `wind` applies to."""
+
+
+class Outage(Section):
+    unit: Name
+    """The unit that is lost."""
+    round: Count
+    """It is lost just before this round."""
+
+
+class Trading(Section):
+    tolerance: Positive = 1e-3
+    """Trading ends when the best trade gains less than this."""
+    max_rounds: Count = 1000
+    """Trading stops short after this many rounds."""
+    guard: bool = True
+    """Against zigzagging: a line that fills up a second time stays announced, with the room that it has left."""
+    participation: Annotated[Share, Field(gt=0)] = 1.0
+    """The share of the units and buyers that is drawn to take part in each round."""
+    drift: Drift | None = None
+    """Offers and wind that change between rounds."""
+    outage: Outage | None = None
+    """A plant that fails during trading."""
+    operators: Annotated[Literal["single", "zonal"], Choice] = "single"
+    """With `zonal`, each zone has an operator who checks only its own lines."""
+    tie_lines: Annotated[Literal["unchecked", "shared"], Choice] = "unchecked"
+    """Under zonal operators, whether a line between two zones is checked by neither or by both."""

@@ -74,6 +74,9 @@ class Scenarios:
     def __len__(self) -> int:
         return len(self.probability)
 
+    def some(self, members: Ints) -> "Scenarios":
+        return Scenarios(*(values[members] for values in vars(self).values()))
+
     def only(self, index: int) -> "Scenarios":
         part = slice(index, index + 1)
         return Scenarios(np.ones(1), self.demand[part], self.imbalance[part], self.forecast[part], self.available[part])

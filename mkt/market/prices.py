@@ -1,22 +1,45 @@
 """The prices that support a schedule, their ranges, and the rule that picks one set of them."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy import sparse
 
 from mkt.arrays import Floats, Ints
 from mkt.solver.lp import Solution, Solver
 from mkt.solver.program import Program
+
+FEW_PRICES = 16  # with more, it pays to find out first in which directions they can move at all
+PARALLEL = 6  # decimals to which two directions must agree
 
 
 class SupportingPrices:
     """All the prices at which a least-cost point is an equilibrium.
 
     `rows` are the programme's balance rows, as groups × prices. Groups must be independent, as separately cleared
-    scenarios are, so that one solve serves them all.
+    scenarios are, so that one solve serves them all. Where the costs are weighted by probabilities, a price is its row's
+    dual over its `weights`. `limits` bound the prices of a market that has no slacks to do so.
     """
 
-    def __init__(self, program: Program, point: Floats, rows: Ints, volume_tolerance: float, price_tolerance: float):
-        self._solver = Solver(program.dual_face(point, volume_tolerance))
+    def __init__(
+        self,
+        program: Program,
+        point: Floats,
+        rows: Ints,
+        volume_tolerance: float,
+        price_tolerance: float,
+        *,
+        weights: Floats | None = None,
+        limits: tuple[float, float] | None = None,
+    ):
+        face = program.dual_face(point, volume_tolerance)
+        if weights is not None:
+            face = replace(face, matrix=face.matrix @ sparse.diags_array(weights))
+        if limits is not None:
+            face.lower[rows], face.upper[rows] = limits
+        self._solver = Solver(face)
         self._rows, self._size, self._tolerance = rows, len(program.row_lower), price_tolerance
+        self._deciding = list(range(rows.shape[1]))  # the prices, in listed order, that settle all the others
 
     def best(self, weights: Floats) -> Floats:
         """Some supporting prices that maximise Σ weight × price."""
@@ -43,20 +66,53 @@ class SupportingPrices:
         low, high = self.best(-irregular), self.best(irregular)
         if self._same(low, high):
             return low, low
-        for position, alone in enumerate(np.eye(self._rows.shape[1])):
+        if len(self._rows) == 1 and self._rows.shape[1] > FEW_PRICES:
+            return self._ranges_by_direction([low[0], high[0]])
+        for position in self._deciding:
+            alone = self._alone(position)
             low[:, position], high[:, position] = self.best(-alone)[:, position], self.best(alone)[:, position]
         return low, high
+
+    def _ranges_by_direction(self, corners: list[Floats]) -> tuple[Floats, Floats]:
+        """Many prices have few degrees of freedom. Prices that move in proportion reach their extremes together."""
+        draw, span = np.random.default_rng(0), np.zeros((len(corners[0]), 0))
+        while True:
+            before = span.shape[1]
+            for corner in corners[-2:]:
+                new = corner - corners[0]
+                new -= span @ (span.T @ new)
+                if np.abs(new).max() > self._tolerance:
+                    span = np.column_stack([span, new / np.linalg.norm(new)])
+            if span.shape[1] == before:
+                break
+            across = draw.normal(size=len(span))
+            across -= span @ (span.T @ across)
+            corners += [self.best(across)[0], self.best(-across)[0]]
+        moving = np.flatnonzero(np.ptp(corners, axis=0) > self._tolerance)
+        directions = span[moving] / np.linalg.norm(span[moving], axis=1, keepdims=True)
+        first = np.sort(np.unique(directions.round(PARALLEL) + 0.0, axis=0, return_index=True)[1])
+        low, high, self._deciding, left = np.min(corners, axis=0), np.max(corners, axis=0), [], np.eye(span.shape[1])
+        for position, direction in zip(moving[first], directions[first], strict=True):
+            low = np.minimum(low, self.best(-self._alone(position))[0])
+            high = np.maximum(high, self.best(self._alone(position))[0])
+            if (size := np.linalg.norm(new := left @ direction)) > 10.0**-PARALLEL:
+                left -= np.outer(new, new) / size**2
+                self._deciding.append(position)
+        return low[None], high[None]
 
     def _extreme(self, sign: float, end: Floats) -> Floats:
         """The least (sign 1) or greatest (sign −1) sum of the prices, ties going by listed order."""
         with self._solver.restoring():
             solution = self._minimise(np.full(self._rows.shape[1], sign))
-            for alone in np.eye(self._rows.shape[1]):
+            for position in self._deciding:
                 if self._same(solution.point[self._rows], end):
                     break
                 self._solver.keep_optimal(solution)
-                solution = self._minimise(sign * alone)
+                solution = self._minimise(sign * self._alone(position))
         return solution.point[self._rows]
+
+    def _alone(self, position: int) -> Floats:
+        return np.asarray(np.arange(self._rows.shape[1]) == position, dtype=float)
 
     def _minimise(self, weights: Floats) -> Solution:
         cost = np.zeros(self._size)

@@ -17,10 +17,22 @@ MOST_SCENARIOS = 200
 MOST_COLUMNS = 12
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
-FINE = ("gap", "pivotal", "accepted", "probability", "correlation")  # shares, which two decimals would hide
+FINE = (
+    "gap",
+    "pivotal",
+    "accepted",
+    "probability",
+    "loss_probability",
+    "correlation",
+)  # shares, which two decimals would hide
 SHOWN = {
     "differences": "Paired differences per hour, with 95 % intervals",
     "markets": "By market: the producer's expected trades, and the price in its zone",
+    "built": "Built, MW",
+    "firms": "Firms, expected",
+    "losses": "Who loses money, and when",
+    "out_of_merit": "Day-ahead MW sold below cost, or (negative) unsold above it",
+    "rounds": "Rounds",
     "accuracy": "Against the real prices",
 }
 GENERATED = {

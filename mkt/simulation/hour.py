@@ -16,6 +16,7 @@ from mkt.errors import InfeasibleError
 from mkt.market import monitor
 from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing, Sessions
 from mkt.market.market import DAY_AHEAD, Market, Offers, Outcome, Scenarios
+from mkt.market.stochastic import TwoStage
 from mkt.scenarios.past import Past
 
 Record = dict[str, Any]  # one design's hour as arrays; or just `error`
@@ -79,6 +80,9 @@ class Hour:
         if design == "competitive":
             offers = self.market.costs
             outcome = Clearing(self.market, IN_TURN, self.real).clear(offers)
+        elif design == "stochastic":
+            offers, first = self.market.costs, TwoStage(self.market, self.update).clear()
+            outcome = _joined(first, self._cleared(INTRADAY_ONLY, offers.of(self.market.own), first.schedule[:1]))
         else:
             offers, outcome, strategies = self._strategic(together=design == "joint")
         own = offers.of(self.market.own)
@@ -109,9 +113,7 @@ class Hour:
                     raise
         # Step 6: the intraday market.
         second = self._cleared(INTRADAY_ONLY, own, first.schedule)
-        names = ("price", "price_low", "price_high")
-        prices = (np.stack([getattr(first, name)[:, 0], getattr(second, name)[:, 1]], axis=1) for name in names)
-        return self.market.costs.changed(self.market.own, own), Outcome(second.schedule, *prices), strategies
+        return self.market.costs.changed(self.market.own, own), _joined(first, second), strategies
 
     def _best(self, clearing: Clearing) -> Strategy:
         return best_offers(Problem(clearing, self.game.conduct), self.game.method)
@@ -124,3 +126,12 @@ class Hour:
         profit = problem.play(own, outcome.schedule, outcome.price).profit
         certify(problem.clearing, offers, outcome.schedule, outcome.price, profit)
         return outcome
+
+
+def _joined(first: Outcome, second: Outcome) -> Outcome:
+    """The day-ahead prices of the first, with all else from the second."""
+    names = ("price", "price_low", "price_high")
+    return Outcome(
+        second.schedule,
+        *(np.stack([getattr(first, name)[:1, 0], getattr(second, name)[:, 1]], axis=1) for name in names),
+    )

@@ -38,7 +38,7 @@ class Year:
 
 
 def prepare(file: CaseFile, options: Options, hours: int | str | None, history_file: Path | None) -> Year:
-    designs = options.chosen(offering.DESIGNS)
+    designs = options.chosen(offering.DESIGNS, on_request=["stochastic"])
     history = history_of(file, history_file, options.dialect)
     past, case = past_of(file, history), to_dataset(file.case)
     positions, notes = sample_hours(file, past, hours)
@@ -125,8 +125,11 @@ def reproducers(year: Year, result: Result) -> dict[str, str]:
 
 def _method_notes(game: Game) -> list[str]:
     method, notes = game.method, []
-    if strategic := {"sequential", "joint"} & set(game.designs):
+    if set(game.designs) - {"competitive"}:
         notes.append(training_note(game.past))
+    if "stochastic" in game.designs:
+        notes.append("stochastic: offers at cost; the operator schedules against the hour's imbalance scenarios.")
+    if strategic := {"sequential", "joint"} & set(game.designs):
         notes.append(
             f"Offers come from the {method.solver.replace('kkt', 'KKT')} method, with "
             f"{'robust' if method.robust else 'optimistic'} ties, to a gap of {method.limits.gap:g}, and are certified. "

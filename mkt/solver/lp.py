@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mkt.arrays import Floats
+from mkt.arrays import Floats, Sparse
 from mkt.errors import InfeasibleError, SolverError
-from mkt.solver.highs import Status, checked, load, run, set_options
+from mkt.solver.highs import Option, Status, checked, load, run, set_options
 from mkt.solver.program import Program
 
 Bounds = tuple[Floats, Floats]
@@ -39,9 +39,10 @@ class Solution:
 
 
 class Solver:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, **options: Option) -> None:
         rows, columns = program.matrix.shape
-        self._highs = load(program, presolve="on" if columns >= PRESOLVE_FROM else "off", solver="simplex")
+        presolve = "on" if columns >= PRESOLVE_FROM else "off"
+        self._highs = load(program, None, **{"presolve": presolve, "solver": "simplex", **options})
         self._columns = np.arange(columns, dtype=np.int32)
         self._rows = np.arange(rows, dtype=np.int32)
         self.cost = program.cost
@@ -55,6 +56,14 @@ class Solver:
     def set_row_bounds(self, lower: Floats, upper: Floats) -> None:
         self.row_bounds = lower, upper
         checked(self._highs.changeRowsBounds(len(lower), self._rows, lower, upper), "change row bounds")
+
+    def add_rows(self, matrix: Sparse) -> None:
+        """New rows, given row by row, without bounds as yet."""
+        free = np.full(matrix.shape[0], np.inf)
+        entries = matrix.nnz, matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        checked(self._highs.addRows(len(free), -free, free, *entries), "add rows")
+        self.row_bounds = np.append(self.row_bounds[0], -free), np.append(self.row_bounds[1], free)
+        self._rows = np.arange(len(self.row_bounds[0]), dtype=np.int32)
 
     def solve(self, cost: Floats | None = None) -> Solution:
         """Minimise a new objective, or the last one."""

@@ -26,6 +26,7 @@ QUICK: dict[str, Option] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
 }
 
 

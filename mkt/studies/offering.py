@@ -21,7 +21,7 @@ from mkt.results.result import Axis, Result, Tables, by_design, long_table, summ
 from mkt.solver.milp import Limits
 from mkt.studies.causes import cause_table
 from mkt.studies.options import Options
-from mkt.studies.tables import accounts, offer_table, outcome_tables, preview, scenario_axis, scenario_table
+from mkt.studies.tables import accounts, expected, offer_table, outcome_tables, preview, scenario_axis, scenario_table
 
 __all__ = ["DESIGNS", "preview", "run"]
 DESIGNS = ("competitive", "sequential", "joint")
@@ -86,10 +86,7 @@ def _design(design: str, case: xr.Dataset, problem: Problem, method: Method, res
         if not strategy.proven:
             result.shortfalls.append(f"{design}: the search stopped short; better offers may exist (gap {gap:.3g}).")
     watched = watch(market, scenarios, problem.submitted(own), outcome)
-    means = {
-        name: float(scenarios.probability @ values)
-        for name, values in metrics(case, market, scenarios, outcome, watched).items()
-    }
+    means = expected(scenarios, metrics(case, market, scenarios, outcome, watched))
     profit, paid = means.pop("profit"), problem.play(own, replayed.schedule, replayed.price).profit
     if abs(paid - profit) > max(VISIBLE, problem.money_tolerance):
         result.notes.append(f"{design}: {explain_replay(profit, paid, robust=method.robust)}")

@@ -11,6 +11,15 @@ from mkt.inputs.cells import Dialect
 from mkt.market import settlement
 from mkt.market.market import DOWN, STAGES, Market, Offers, Outcome, Scenarios
 from mkt.results.result import Axis, Result, Tables, long_table
+from mkt.scenarios.wind import with_drawn_wind
+
+
+def dataset_of(file: CaseFile) -> xr.Dataset:
+    return to_dataset(with_drawn_wind(file.case))
+
+
+def expected(scenarios: Scenarios, metrics: dict[str, Floats]) -> dict[str, float]:
+    return {name: float(scenarios.probability @ values) for name, values in metrics.items()}
 
 
 def scenario_axis(case: xr.Dataset) -> Axis:
@@ -22,8 +31,8 @@ def scenario_table(case: xr.Dataset) -> pd.DataFrame:
 
 
 def preview(file: CaseFile, dialect: Dialect) -> Result:
-    """The scenarios of a case that lists them."""
-    case = to_dataset(file.case)
+    """The scenarios of a case that lists or draws them."""
+    case = dataset_of(file)
     axes = [{**scenario_axis(case), "probability": case["probability"].values}, {"node": case["node"].values}]
     values = {name: case[name].values for name in ("demand", "imbalance")}
     if (weather := case["weather_driven"].values).any():
@@ -32,7 +41,9 @@ def preview(file: CaseFile, dialect: Dialect) -> Result:
     return Result(file.case.study, file.title, {"scenarios": long_table(axes, **values)})
 
 
-def outcome_tables(case: xr.Dataset, market: Market, outcome: Outcome, when: Axis) -> Tables:
+def outcome_tables(
+    case: xr.Dataset, market: Market, outcome: Outcome, when: Axis, extra_cost: Floats | float = 0.0
+) -> Tables:
     """`when` labels the outcome's rows: scenarios, or hours."""
     schedule, stage, node = outcome.schedule, {"stage": STAGES}, {"node": case["node"].values}
     bought = np.zeros((len(schedule), len(STAGES), case.sizes["buyer"]))
@@ -45,7 +56,7 @@ def outcome_tables(case: xr.Dataset, market: Market, outcome: Outcome, when: Axi
     owns = owner[:, None] == np.arange(len(firms))
     revenue, cost = (
         settlement.revenues(market, schedule, outcome.price) @ owns,
-        settlement.costs(market, schedule) @ owns,
+        (settlement.costs(market, schedule) + extra_cost) @ owns,
     )
     return {
         "prices": long_table(

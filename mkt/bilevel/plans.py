@@ -1,0 +1,55 @@
+"""A leader whose choice is a few whole numbers, and whose profit takes a clearing to know."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from math import inf, prod
+
+Plan = tuple[int, ...]
+SAME_PROFIT = 1e-9  # relative
+
+
+@dataclass(frozen=True)
+class Searched:
+    """`complete` if every plan was valued."""
+
+    best: Plan
+    profits: dict[Plan, float]
+    complete: bool
+    timed_out: bool
+
+
+def best_plan(counts: list[int], profit: Callable[[Plan], float], most_plans: int, seconds: float | None) -> Searched:
+    """Each choice runs from 0 to its count. Prices jump, so only valuing every plan proves one best.
+
+    With more than `most_plans`, one choice at a time is changed until none helps. Ties go to the smaller plan.
+    """
+    deadline, profits = time.monotonic() + (seconds or inf), dict[Plan, float]()
+
+    def value(plan: Plan) -> None:
+        if plan not in profits:
+            if profits and time.monotonic() > deadline:
+                raise TimeoutError
+            profits[plan] = profit(plan)
+
+    def best() -> Plan:
+        top = max(profits.values())
+        return min(
+            (plan for plan in profits if profits[plan] >= top - SAME_PROFIT * abs(top)),
+            key=lambda plan: (sum(plan), plan[::-1]),
+        )
+
+    total, timed_out, before = prod(count + 1 for count in counts), False, None
+    try:
+        value((0,) * len(counts))
+        while before != (before := best()):  # first, so that a search that is cut short has a good plan
+            for choice, count in enumerate(counts):
+                start = best()
+                for number in range(count + 1):
+                    value((*start[:choice], number, *start[choice + 1 :]))
+        for plan in product(*(range(count + 1) for count in counts)) if total <= most_plans else ():
+            value(plan)
+    except TimeoutError:
+        timed_out = True
+    return Searched(best(), profits, len(profits) == total, timed_out)

@@ -1,0 +1,57 @@
+"""What the schema cannot see in a case of coordinated multilateral trades."""
+
+import numpy as np
+
+from mkt.case.rules import Problems, refers, refers_to_node
+from mkt.case.schema import Case
+from mkt.case.source import Problem
+from mkt.case.units import MergedUnit
+
+
+def problems(case: Case, units: list[MergedUnit]) -> Problems:
+    if case.lines and not any(line.susceptance for line in case.lines.values()):
+        yield Problem(("lines",), "the cmt study needs DC power flow. Give each line a susceptance.")
+    for unit in units:
+        for name in (name for name in ("up", "down") if name in unit.values):
+            yield Problem(
+                unit.keys[name], "the cmt study trades at each unit's cost, and cannot honour this key. Remove it."
+            )
+        if np.isinf(unit.values.get("capacity", 0)).any():
+            yield Problem(unit.keys["capacity"], "the cmt study needs a number here.")
+    for node in (node for node, demand in case.demand.items() if demand < 0):
+        yield Problem(("demand", node), "is negative. In the cmt study, write a fixed injection as a unit.")
+    yield from _zones(case)
+    trading = case.cmt
+    if trading.outage:
+        yield from refers(("cmt", "outage", "unit"), trading.outage.unit, case.units, "unit")
+    if trading.drift:
+        for position, name in enumerate(trading.drift.wind_units):
+            yield from refers(("cmt", "drift", "wind_units", position), name, case.units, "unit")
+        if bool(trading.drift.wind) != bool(trading.drift.wind_units):
+            yield Problem(("cmt", "drift"), "wind and wind_units go together. Give both or neither.")
+    if trading.operators == "zonal" and not case.zones:
+        yield Problem(("cmt", "operators"), "there are no zones. Add them.")
+    if trading.tie_lines == "shared" and trading.operators != "zonal":
+        yield Problem(("cmt", "tie_lines"), "goes with operators: zonal. Add that, or remove this.")
+
+
+def _zones(case: Case) -> Problems:
+    zone_of: dict[str, str] = {}
+    for zone, nodes in case.zones.items():
+        for position, node in enumerate(nodes):
+            yield from refers_to_node(case, ("zones", zone, position), node)
+            if node in zone_of:
+                yield Problem(("zones", zone, position), f"'{node}' is in zone '{zone_of[node]}' already. Keep one.")
+            zone_of[node] = zone
+    if case.zones and (outside := [node for node in case.nodes if node not in zone_of]):
+        yield Problem(("zones",), f"node '{outside[0]}' is in no zone. Add it to one.")
+    for name, link in case.interconnectors.items():
+        key = ("interconnectors", name)
+        yield from refers((*key, "from"), link.start, case.zones, "zone", ("zones",))
+        yield from refers((*key, "to"), link.end, case.zones, "zone", ("zones",))
+        if link.start == link.end:
+            yield Problem((*key, "to"), f"it starts and ends in '{link.end}'. Change one end.")
+        if link.susceptance:
+            yield Problem((*key, "susceptance"), "an interconnector is a transfer capacity. Remove this.")
+        if not -link.backward <= link.scheduled <= link.capacity:
+            yield Problem((*key, "scheduled"), f"must be within the capacity, {-link.backward:g} to {link.capacity:g}.")

@@ -1,0 +1,164 @@
+"""A MATPOWER network as a case's nodes, lines, zones, units and buyers."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mkt.arrays import Floats
+from mkt.case.schema import Buyer, Case, Line, Regulation, Unit
+from mkt.errors import InputError
+from mkt.inputs.matpower import read_matpower
+
+# Columns of MATPOWER's matrices, from 0.
+BUS, BUS_TYPE, LOAD, SHUNT, AREA = 0, 1, 2, 4, 6
+GEN_STATUS, MOST_OUTPUT, LEAST_OUTPUT = 7, 8, 9
+FROM, TO, REACTANCE, RATING, TAP, SHIFT, BRANCH_STATUS = 0, 1, 3, 5, 8, 9, 10
+MODEL, TERMS = 0, 3
+ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
+
+
+class Network:
+    """Buses keep their numbers as names. Branch, generator and load k are Lk, Gk and D(bus)."""
+
+    def __init__(self, path: Path, case: Case) -> None:
+        self._path, self._case, self._counts = path, case, Counter[str]()
+        self._matrices, self.sha256 = read_matpower(path)
+        buses = self._matrices["bus"].values
+        self._names = {number: f"{number:.15g}" for number in buses[:, BUS]}
+        if len(self._names) < len(buses):
+            self._fail(
+                "bus",
+                int(np.setdiff1d(np.arange(len(buses)), np.unique(buses[:, BUS], return_index=True)[1])[0]),
+                "this bus number is used twice.",
+            )
+        self._isolated = set(buses[buses[:, BUS_TYPE] == ISOLATED, BUS])
+
+    def merged(self) -> Case:
+        """The case with the network's parts first, and its own units and buyers after them."""
+        case, buses = self._case, self._matrices["bus"].values
+        zones: dict[str, list[str]] = {}
+        units, buyers = self._generators(), {}
+        for row, bus in enumerate(buses):
+            if bus[BUS] in self._isolated:
+                self._counts["isolated buses left out"] += 1
+                continue
+            name, load = self._names[bus[BUS]], float(bus[LOAD] + bus[SHUNT])
+            zones.setdefault(f"{bus[AREA]:.15g}", []).append(name)
+            if not np.isfinite(load):
+                self._fail("bus", row, "the load must be finite.")
+            if load > 0:
+                buyers[f"D{name}"] = Buyer.model_construct(node=name, quantity=load, value=case.market.price_cap)
+            elif load < 0:
+                self._counts["negative loads taken as producers at no cost"] += 1
+                units[f"D{name}"] = Unit.model_construct(
+                    node=name, capacity=-load, cost=float(np.clip(0, case.market.price_floor, case.market.price_cap))
+                )
+        parts: dict[str, Any] = {
+            "nodes": tuple(self._names[number] for number in buses[:, BUS] if number not in self._isolated),
+            "lines": self._lines(),
+            "units": units | case.units,
+            "buyers": buyers | case.buyers,
+        }
+        if case.study == "cmt":
+            parts["zones"] = case.zones or {zone: tuple(nodes) for zone, nodes in zones.items()}
+        if case.study == "equilibrium":  # it has no buyers
+            parts["demand"] = {buyer.node: buyer.quantity for buyer in buyers.values()} | case.demand
+            del parts["buyers"]
+        return case.model_copy(update=parts)
+
+    @property
+    def note(self) -> str:
+        if "dcline" in self._matrices:
+            self._counts["DC lines left out"] = len(self._matrices["dcline"].values)
+        counted = "".join(f"; {count:,} {what}" for what, count in self._counts.items() if count)
+        regulation = (
+            ""
+            if self._case.study == "cmt"
+            else f"; generators regulate without limit, at {self._case.matpower.regulation_premium:g} beyond their costs"
+        )
+        return f"{self._path.name}: lossless DC power flow, with loads valued at the cap and no fixed costs{counted}{regulation}."
+
+    def _fail(self, matrix: str, row: int, problem: str) -> NoReturn:
+        raise InputError(f"{self._path}, line {self._matrices[matrix].lines[row]}, mpc.{matrix}: {problem}")
+
+    def _node(self, matrix: str, row: int, number: float) -> str:
+        if number not in self._names:
+            self._fail(matrix, row, f"there is no bus {number:g}.")
+        return self._names[number]
+
+    def _lines(self) -> dict[str, Line]:
+        lines = {}
+        for row, branch in enumerate(self._matrices["branch"].values.tolist()):
+            start, end = (self._node("branch", row, branch[side]) for side in (FROM, TO))
+            if not branch[BRANCH_STATUS] or self._isolated & {branch[FROM], branch[TO]} or start == end:
+                self._counts["branches out of service"] += 1
+                continue
+            if not 0 < abs(reactance := branch[REACTANCE] * (branch[TAP] or 1.0)) < np.inf or branch[RATING] < 0:
+                self._fail(
+                    "branch", row, "DC power flow needs a finite reactance other than 0, and a rating of 0 or more."
+                )
+            self._counts["phase shifts ignored"] += bool(branch[SHIFT])
+            lines[f"L{row + 1}"] = Line.model_construct(
+                start=start, end=end, capacity=branch[RATING] or np.inf, susceptance=1 / reactance
+            )
+        return lines
+
+    def _generators(self) -> dict[str, Unit]:
+        generators, market, units = self._matrices["gen"].values, self._case.market, {}
+        if len(self._matrices["gencost"].values) < len(generators):
+            raise InputError(f"{self._path}: mpc.gencost has fewer rows than mpc.gen. Give each generator a cost.")
+        for row, generator in enumerate(generators):
+            node = self._node("gen", row, generator[BUS])
+            if generator[GEN_STATUS] <= 0 or generator[BUS] in self._isolated or generator[MOST_OUTPUT] <= 0:
+                self._counts["generators out of service or without capacity"] += 1
+                continue
+            self._counts["minimum outputs ignored"] += bool(generator[LEAST_OUTPUT])
+            sizes, costs = self._blocks(row, generator[MOST_OUTPUT])
+            if costs[0] < market.price_floor or costs[-1] > market.price_cap:
+                self._fail(
+                    "gencost",
+                    row,
+                    f"its costs, {costs[0]:g} to {costs[-1]:g}, are outside the case's price limits. Widen them under market.",
+                )
+            regulation: dict[str, Any] = {}
+            if self._case.study != "cmt":
+                premium = self._case.matpower.regulation_premium
+                regulation["up"] = Regulation.model_construct(
+                    cost=tuple(np.minimum(costs + premium, market.price_cap).tolist())
+                )
+                regulation["down"] = Regulation.model_construct(cost=max(costs[0] - premium, market.price_floor))
+            units[f"G{row + 1}"] = Unit.model_construct(
+                node=node, capacity=tuple(sizes.tolist()), cost=tuple(costs.tolist()), **regulation
+            )
+        return units
+
+    def _blocks(self, row: int, capacity: float) -> tuple[Floats, Floats]:
+        """Each block's size, and its mean marginal cost."""
+        entry = self._matrices["gencost"].values[row]
+        count = int(entry[TERMS]) * (2 if entry[MODEL] == PIECEWISE else 1) if np.isfinite(entry[TERMS]) else -1
+        terms = entry[TERMS + 1 : TERMS + 1 + count]
+        if (
+            entry[MODEL] not in (PIECEWISE, POLYNOMIAL)
+            or len(terms) != count
+            or not np.isfinite([*terms, capacity]).all()
+        ):
+            self._fail("gencost", row, "needs model 1 or 2, as many finite terms as it states, and a finite capacity.")
+        if entry[MODEL] == POLYNOMIAL:
+            curved = bool(terms[:-2].any())
+            self._counts[f"curved costs cut into {self._case.matpower.blocks} blocks"] += curved
+            ends = np.linspace(0.0, capacity, (self._case.matpower.blocks if curved else 1) + 1)
+            costs = (
+                np.diff(np.polyval(np.append(terms[:-1], 0.0), ends)) / np.diff(ends)
+                if curved
+                else np.append(0.0, terms[:-1])[-1:]
+            )
+        else:
+            output, total = terms[::2], terms[1::2]
+            if len(output) < 2 or (np.diff(output) <= 0).any():
+                self._fail("gencost", row, "a piecewise cost needs two or more points, with rising output.")
+            ends = np.unique(np.clip([0.0, *output[1:-1], capacity], 0.0, capacity))
+            costs = (np.diff(total) / np.diff(output))[np.searchsorted(output[1:-1], ends[:-1], side="right")]
+        self._counts["falling marginal costs held level"] += bool((np.diff(costs) < -1e-9).any())
+        return np.diff(ends), np.maximum.accumulate(costs)

@@ -1,0 +1,92 @@
+"""What each study asks of a case, beyond a sound market."""
+
+import numpy as np
+
+from mkt.case import cmt_checks
+from mkt.case.rules import MOST_SCENARIOS, Problems, refers, refers_to_node, within_price_limits
+from mkt.case.schema import Case
+from mkt.case.source import Key, Problem
+from mkt.case.units import MergedUnit
+from mkt.errors import suggest
+
+UNIT_KEYS = {"invest": "investment", "quadratic_cost": "equilibrium"}
+
+
+def problems(case: Case, units: list[MergedUnit]) -> Problems:
+    for unit in units:
+        for name, study in UNIT_KEYS.items():
+            if name in unit.values and case.study != study:
+                yield Problem(
+                    unit.keys[name], f"the {case.study} study cannot honour this key, which is for {study}. Remove it."
+                )
+    if "strategic" in case.keys:
+        yield from _firm(case, units)
+    if case.wind:
+        yield from _wind(case)
+    if case.study in CHECKS:
+        yield from CHECKS[case.study](case, units)
+
+
+def _firm(case: Case, units: list[MergedUnit]) -> Problems:
+    firms = list(dict.fromkeys(unit.firm for unit in units))
+    if case.strategic is None:
+        yield Problem(("strategic",), f"the {case.study} study needs the firm's name. {suggest('', firms)}")
+    elif case.strategic not in firms:
+        owners: list[Key] = [("units", name, field) for name in case.units for field in ("firm", "technology")]
+        owners += [("technologies", name, "firm") for name in case.technologies]
+        yield from refers(("strategic",), case.strategic, firms, "firm", ("units", case.strategic), *owners)
+    for unit in units:
+        if unit.firm == case.strategic and np.isinf(unit.values.get("capacity", 0)).any():
+            yield Problem(unit.keys["capacity"], "the strategic firm's capacity must be a number.")
+
+
+def _offering(case: Case, units: list[MergedUnit]) -> Problems:
+    for unit in units:
+        if unit.firm == case.strategic and unit.name in case.weather_driven:
+            problem = "the offering study's firm must be flexible, but this unit is named under 'available'."
+            yield Problem(("units", unit.name), f"{problem} Give it to another firm.")
+    for node in case.simulation.net_export:
+        yield from refers_to_node(case, ("simulation", "net_export", node), node)
+    if case.simulation.history and case.simulation.synthetic:
+        yield Problem(("simulation", "history"), "'synthetic' is given too. Keep one of the two.")
+
+
+def _wind(case: Case) -> Problems:
+    assert case.wind is not None
+    sites = case.wind.sites
+    if not sites:
+        yield Problem(("wind", "sites"), "no site is listed. Add one, or remove the section.")
+    for name in sites:
+        yield from refers(("wind", "sites", name), name, case.units, "unit", ("units", name))
+        for scenario in (key for key, scenario in case.scenarios.items() if name in scenario.available):
+            yield Problem(("scenarios", scenario, "available", name), "is drawn under 'wind' too. Keep one of the two.")
+    if len(sites) > 1 and case.wind.correlation < (least := -1 / (len(sites) - 1)):
+        yield Problem(
+            ("wind", "correlation"), f"{len(sites)} sites cannot all be correlated below {least:.3g}. Raise it."
+        )
+    if (count := case.wind.branches * max(1, len(case.scenarios))) > MOST_SCENARIOS:
+        yield Problem(
+            ("wind", "branches"), f"that makes {count:,} scenarios, more than the limit of {MOST_SCENARIOS:,}."
+        )
+
+
+def _equilibrium(case: Case, units: list[MergedUnit]) -> Problems:
+    if not case.demand_curves:
+        yield Problem(("demand_curves",), "the equilibrium study needs at least one. Add it.")
+    for node, curve in case.demand_curves.items():
+        yield from refers_to_node(case, ("demand_curves", node), node)
+        yield from within_price_limits(case, ("demand_curves", node, "intercept"), [curve.intercept])
+
+
+def _investment(case: Case, units: list[MergedUnit]) -> Problems:
+    candidates = [unit for unit in units if "invest" in unit.values]
+    if not candidates:
+        yield Problem(("units",), "no unit is a candidate. Give one invest: {annual_cost: ..., step: ...}.")
+    for unit in candidates:
+        if case.strategic in {other.firm for other in units} and unit.firm != case.strategic:
+            yield Problem(
+                unit.keys["invest"], f"only the strategic firm builds. Give '{unit.name}' firm: {case.strategic}."
+            )
+
+
+CHECKS = {"offering": _offering, "equilibrium": _equilibrium, "investment": _investment, "cmt": cmt_checks.problems}

@@ -1,0 +1,121 @@
+"""Congestion management by coordinated multilateral trades, after Alangi, Bjørndal and Bjørndal."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from mkt.arrays import Floats
+from mkt.case.load import CaseFile
+from mkt.market.book import Book
+from mkt.results.result import Axis, Result, Tables, by_design, long_table, summary_table
+from mkt.studies.cmt.setting import Schedule, Setting, welfare
+from mkt.studies.cmt.trading import Offers, Round, Trading
+from mkt.studies.options import Options
+from mkt.studies.tables import preview
+
+__all__ = ["DESIGNS", "preview", "run"]
+DESIGNS = ("curtailed", "relaxed", "nodal")
+BASE: Axis = {"scenario": ["base"]}
+MOST_LINES_FOLLOWED = 30  # in the table of loading by round
+
+
+def run(file: CaseFile, options: Options) -> Result:
+    options.refuse("cmt", "solver", "ties", "time_limit")
+    designs, setting = options.chosen(DESIGNS), Setting(file.case)
+    if not len(setting.book.side):
+        raise file.error(("units",), "there is nothing to trade. Add units and buyers.")
+    result, offers, day_ahead = Result("cmt", file.title, {}), Offers(setting), setting.day_ahead()
+    final = offers.plain(offers.last_change)
+    best, parts, seconds = setting.nodal(final), {}, {}
+    shared = {
+        "day_ahead_welfare": welfare(setting.book, day_ahead.position),
+        "redispatch_cost": setting.redispatch_cost(day_ahead.position),
+    }
+    for design in designs:
+        started, gap = time.perf_counter(), 0.0
+        if design == "nodal":
+            book, position, rounds = final, best, list[Round]()
+            stages = {"day_ahead": Schedule(best, setting.prices(final, best, [setting.operator()]))}
+        else:
+            trading = Trading(setting, relaxed=design == "relaxed")
+            (book, position), rounds = trading.play(day_ahead.position), trading.rounds
+            if trading.stopped:
+                gap = max(0.0, trading.best_welfare(final) - welfare(book, position)) / max(
+                    1.0, abs(welfare(book, position))
+                )
+                result.shortfalls.append(f"{design}: trading stopped short, as {trading.stopped} (gap {gap:.3g}).")
+            prices = None if trading.stopped else setting.prices(book, position, trading.operators)
+            held = position[: len(best)].copy()
+            held[offers.at_risk] += position[len(best) :]
+            stages = {"day_ahead": day_ahead, "intraday": Schedule(held, prices)}
+        metrics = {
+            "welfare": welfare(book, position),
+            "day_ahead_welfare": welfare(book, position) if design == "nodal" else shared["day_ahead_welfare"],
+            "distance_from_nodal": welfare(final, best) - welfare(book, position),
+            **_metrics(setting, book, position),
+            "rounds": max(0, len(rounds) - 1),
+            "redispatch_cost": shared["redispatch_cost"],
+            "gap": gap,
+        }
+        parts[design] = {
+            "summary": summary_table(metrics),
+            **_stage_tables(setting, stages),
+            **_round_tables(setting, rounds),
+        }
+        seconds[design] = time.perf_counter() - started
+    result.tables = {**by_design(parts), "scenarios": long_table([BASE], probability=1.0)}
+    result.notes.append("redispatch_cost is what it costs today to move the zonal schedule into the lines' limits.")
+    if offers.last_change:
+        result.notes.append("nodal and distance_from_nodal use the offers as they are after the last change.")
+    result.record = {"timings": seconds}
+    return result
+
+
+def _metrics(setting: Setting, book: Book, position: Floats) -> dict[str, float]:
+    """Unserved is demand at the cap that gets nothing, and what a unit has sold but cannot deliver."""
+    size, flow = len(setting.book.side), setting.flows(book, position)
+    excess = np.concatenate([flow, -flow]) - setting.limits
+    must = (setting.book.side < 0) & (setting.book.price >= setting.rules.cap)
+    return {
+        "production_cost": (book.price * position)[:size] @ (setting.book.side > 0),
+        "unserved_energy": (book.quantity - position)[:size] @ must + position[size:].sum(),
+        "overload": excess[excess > setting.tolerance].sum(),
+    }
+
+
+def _stage_tables(setting: Setting, stages: dict[str, Schedule]) -> Tables:
+    """`intraday` is all that changed after the day-ahead market, its curtailment included."""
+    positions, stage = np.array([schedule.position for schedule in stages.values()]), {"stage": list(stages)}
+    priced = {name: schedule.prices for name, schedule in stages.items() if schedule.prices is not None}
+    prices = dict(
+        zip(("price", "price_low", "price_high"), np.array(list(priced.values())).swapaxes(0, 1), strict=True)
+    )
+    return {
+        "prices": long_table([BASE, {"stage": list(priced)}, {"node": setting.nodes}], **prices),
+        "dispatch": long_table(
+            [BASE, stage, setting.names], quantity=setting.book.side * np.diff(positions, axis=0, prepend=0.0)
+        ),
+        "flows": long_table(
+            [BASE, stage, {"line": setting.lines}],
+            flow=np.array([setting.flows(setting.book, held) for held in positions]),
+        ),
+    }
+
+
+def _round_tables(setting: Setting, rounds: list[Round]) -> Tables:
+    if not rounds:
+        return {}
+    table = pd.DataFrame(
+        [(one.gain, one.accepted, one.welfare, ", ".join(setting.lines[one.full])) for one in rounds],
+        columns=["gain", "accepted", "welfare", "full_lines"],
+    )
+    flows, (forward, backward) = np.array([one.flow for one in rounds]), np.split(setting.limits, 2)
+    limit = np.where(flows >= 0, forward, backward)
+    loading = np.divide(np.abs(flows), limit, out=np.ones(flows.shape), where=limit > 0)
+    followed = np.sort(np.argsort(-loading.mean(axis=0), kind="stable")[:MOST_LINES_FOLLOWED])
+    axes: list[Axis] = [{"round": np.arange(len(rounds))}, {"line": setting.lines[followed]}]
+    return {
+        "rounds": table.round(9).reset_index(names="round"),
+        "loading": long_table(axes, flow=flows[:, followed], loading=loading[:, followed]),
+    }

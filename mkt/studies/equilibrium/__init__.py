@@ -1,0 +1,137 @@
+"""Perfect competition and Cournot day-ahead, with a competitive intraday market, after Dideriksen and Sekkesæter."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mkt.arrays import Floats
+from mkt.case.load import CaseFile
+from mkt.case.schema import Buyer
+from mkt.case.units import merged_units
+from mkt.errors import CertificateError
+from mkt.market import settlement
+from mkt.market.export import build_market, scenarios_of
+from mkt.market.market import Market, Outcome, Scenarios
+from mkt.market.network import islands
+from mkt.market.stochastic import gathered, outlooks
+from mkt.results.result import Result, by_design, long_table, summary_table
+from mkt.studies.equilibrium.model import Game, Industry
+from mkt.studies.options import Options
+from mkt.studies.tables import accounts, dataset_of, expected, outcome_tables, preview, scenario_axis, scenario_table
+
+__all__ = ["DESIGNS", "preview", "run"]
+DESIGNS = ("competitive", "cournot")
+TRANSPORT = "cournot: firms take transport prices as given, so they expect connected nodes' prices to move together."
+
+
+def run(file: CaseFile, options: Options) -> Result:
+    options.refuse("equilibrium", "solver", "ties", "time_limit")
+    designs, floor = options.chosen(DESIGNS), file.case.market.price_floor
+    consumers = {
+        f"{node} consumers": Buyer.model_construct(
+            node=node, quantity=(curve.intercept - floor) / curve.slope, value=curve.intercept
+        )
+        for node, curve in file.case.demand_curves.items()
+    }
+    case = dataset_of(replace(file, case=file.case.model_copy(update={"buyers": consumers})))
+    market, scenarios = build_market(case), scenarios_of(case)
+    cournot, parts, welfare = _industry(file, case, strategic="cournot" in designs), {}, {}
+    for design in dict.fromkeys(["competitive", *designs]):
+        industry = cournot if design == "cournot" else replace(cournot, island_slope=0 * cournot.island_slope)
+        outcome, deviation = _solve(case, market, scenarios, industry)
+        certain = replace(scenarios, imbalance=0 * scenarios.imbalance, available=scenarios.forecast)
+        alone = _solve(case, market, certain, industry, regulating=False)[0]
+        profit, before = (scenarios.probability @ _profits(market, industry, found) for found in (outcome, alone))
+        metrics = expected(scenarios, _metrics(case, market, scenarios, industry, outcome))
+        welfare[design] = metrics["welfare"]
+        metrics |= {
+            "deadweight_loss": welfare["competitive"] - welfare[design],
+            "deviation_gain": deviation.max(initial=0.0),
+        }
+        firms = {"firm": pd.unique(case["firm"].values)}
+        parts[design] = {
+            "summary": summary_table(metrics),
+            **outcome_tables(case, market, outcome, scenario_axis(case), _quadratic(market, industry, outcome)),
+            "firms": long_table(
+                [firms], profit=profit, day_ahead_only=before, intraday_gain=profit - before, deviation_gain=deviation
+            ),
+        }
+    tables = {**by_design({design: parts[design] for design in designs}), "scenarios": scenario_table(case)}
+    return Result("equilibrium", file.title, tables, [TRANSPORT] * (case.sizes["line"] > 0 and "cournot" in designs))
+
+
+def _industry(file: CaseFile, case: xr.Dataset, *, strategic: bool) -> Industry:
+    usable, wind = (case["forward"] + case["backward"]).values > 0, case["weather_driven"].values
+    island = islands(case.sizes["node"], case["line_start"].values[usable], case["line_end"].values[usable])
+    slopes = np.array([curve.slope for curve in file.case.demand_curves.values()])
+    response = np.bincount(island[case["buyer_node"].values], 1 / slopes, len(island))[
+        island[case["block_node"].values]
+    ]
+    if strategic and len(cut_off := case["unit"].values[(response == 0) & ~wind]):
+        problem = "no line connects it to a demand curve, so Cournot's price is undefined. Add one, or use --design competitive."
+        raise file.error(("units", cut_off[0]), problem)
+    quadratic = {unit.name: unit.values.get("quadratic_cost", 0.0) for unit in merged_units(file.case)}
+    return Industry(
+        firm=pd.factorize(case["firm"].values)[0],
+        weather_driven=wind,
+        quadratic_cost=np.array([quadratic[unit] for unit in case["unit"].values]),
+        island=island[case["block_node"].values],
+        island_slope=1 / np.where(response > 0, response, np.inf),
+        demand_slopes=slopes,
+        counter_trading=file.case.equilibrium.counter_trading,
+    )
+
+
+def _solve(
+    case: xr.Dataset, market: Market, scenarios: Scenarios, industry: Industry, *, regulating: bool = True
+) -> tuple[Outcome, Floats]:
+    """The equilibrium, and the most that each firm could gain by leaving it. A gain beyond rounding is an error."""
+    groups, firms = outlooks(case["outlook"].values), np.unique(industry.firm)
+    games = [Game(market, scenarios.some(group), industry, regulating=regulating) for group in groups]
+    outcomes = [game.solve() for game in games]
+    gains = np.array(
+        [[game.deviation_gain(outcome, firm) for firm in firms] for game, outcome in zip(games, outcomes, strict=True)]
+    )
+    if (gain := np.abs(gains).max(initial=0.0)) > market.rules.price_tolerance * market.reach(scenarios):
+        raise CertificateError(f"Certificate failed: a firm could gain {gain:g} by deviating.")
+    return gathered(groups, outcomes), gains.max(axis=0).clip(min=0)
+
+
+def _quadratic(market: Market, industry: Industry, outcome: Outcome) -> Floats:
+    """Scenario × stage × block: the quadratic cost of the day-ahead sale, and its change to that of the final output."""
+    output = settlement.sales(market, outcome.schedule).cumsum(axis=1)
+    of_unit = output @ (market.blocks.unit[:, None] == market.blocks.unit)
+    return np.diff(industry.quadratic_cost * output * of_unit, axis=1, prepend=0.0)
+
+
+def _profits(market: Market, industry: Industry, outcome: Outcome) -> Floats:
+    """Scenario × firm."""
+    costs = settlement.costs(market, outcome.schedule) + _quadratic(market, industry, outcome)
+    by_block = (settlement.revenues(market, outcome.schedule, outcome.price) - costs).sum(axis=1)
+    return np.asarray(by_block @ (industry.firm[:, None] == np.unique(industry.firm)))
+
+
+def _metrics(
+    case: xr.Dataset, market: Market, scenarios: Scenarios, industry: Industry, outcome: Outcome
+) -> dict[str, Floats]:
+    """Inelastic demand is valued at the cap. Mean prices are over the nodes that have a demand curve, by consumption."""
+    totals, consumed = accounts(case, market, scenarios, outcome), outcome.schedule[:, market.named("bought")]
+    inelastic = (market.rules.cap - outcome.price[:, 0]) * scenarios.demand - outcome.price[:, 1] * scenarios.imbalance
+    consumers = consumed**2 @ industry.demand_slopes / 2 + inelastic.sum(axis=1)
+    producers = _profits(market, industry, outcome).sum(axis=1)
+    share = np.where(consumed.sum(axis=1, keepdims=True) > 0, consumed, 1.0)
+    price = (outcome.price[:, :, case["buyer_node"].values] * (share / share.sum(axis=1, keepdims=True))[:, None]).sum(
+        axis=2
+    )
+    return {
+        "day_ahead_price": price[:, 0],
+        "intraday_price": price[:, 1],
+        "consumption": consumed.sum(axis=1),
+        "consumer_surplus": consumers,
+        "producer_surplus": producers,
+        "congestion_rent": totals["congestion_rent"],
+        "welfare": consumers + producers + totals["congestion_rent"],
+        "unserved_energy": totals["unserved_energy"],
+    }
