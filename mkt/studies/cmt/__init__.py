@@ -45,7 +45,8 @@ def run(file: CaseFile, options: Options) -> Result:
                     1.0, abs(welfare(book, position))
                 )
                 result.shortfalls.append(f"{design}: trading stopped short, as {trading.stopped} (gap {gap:.3g}).")
-            prices = None if trading.stopped else setting.prices(book, position, trading.operators)
+            # Relaxed limits are met exactly by construction, so they leave prices almost free and mean nothing.
+            prices = None if trading.stopped or trading.relaxed else setting.prices(book, position, trading.operators)
             held = position[: len(best)].copy()
             held[offers.at_risk] += position[len(best) :]
             stages = {"day_ahead": day_ahead, "intraday": Schedule(held, prices)}
