@@ -91,7 +91,7 @@ def simulate(
     inputs = {
         "case": file.resolved,
         "network": list(file.hashes.values())[1:],
-        "history": ready.history.attrs["sha256"],
+        "history": list(ready.hashes.values()),
         "dialect": asdict(options.dialect),
         "designs": ready.game.designs,
         "method": asdict(ready.game.method),
@@ -104,7 +104,6 @@ def simulate(
         result = year.summarise(
             ready, _resumed(pool, hour.play_hour, ready.game, ready.hours.tolist(), saved, progress)
         )
-        result.record["inputs"] = {ready.history.attrs["source"]: ready.history.attrs["sha256"]}
         result = _recorded(result, file, started)
         if folder and saved:
             result.record["identity"] = saved.identity

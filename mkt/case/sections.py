@@ -37,6 +37,10 @@ class Simulation(Section):
     """The producer's idea of each rival block's costs is off by up to this much."""
     net_export: dict[Name, Number] = Field(default_factory=dict)
     """Node to a constant export, in MW, to areas outside the case. It adds to the history's."""
+    availability: Name | None = None
+    """A table of `time`, `unit` and `available`, the share of its capacity. Hours that it omits have all of it."""
+    line_capacity: Name | None = None
+    """A table of `time`, `line`, `capacity` and optionally `reverse_capacity`. Hours that it omits keep the case's."""
     times: tuple[Hour, ...] = ()
     """Play only these hours, in UTC, written like 2002-01-31T17:00."""
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +15,8 @@ from mkt.inputs.text import MEGABYTE, decode
 
 DELIMITERS = ",;\t|"
 HEAD_LINES = 200  # a header is looked for this far down
+HTML_START = 100_000  # characters within which a page's table must begin
+MOST_SPAN = 100
 MOST_UNPACKED_MEGABYTES = 500
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -33,6 +36,9 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
         yield from _sheets(content, path)
         return
     text = decode(content, path)
+    if re.match(r"(?is)\s*<.*?<table", text[:HTML_START]):
+        yield from _html_tables(text)
+        return
     start = "\n".join(text.split("\n", HEAD_LINES)[:HEAD_LINES])
     for delimiter in DELIMITERS:
         head = []
@@ -40,6 +46,20 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
             for row in _reader(start, delimiter):
                 head.append(row)
         yield Grid(head, _split(text, delimiter, path), delimiter)
+
+
+def _html_tables(text: str) -> Iterator[Grid]:
+    """Some publishers serve a web page under a spreadsheet's name. A row's number stands in for its line."""
+    from lxml import etree
+
+    page = etree.fromstring(text.encode(), etree.HTMLParser(encoding="utf-8", no_network=True))
+    for table in () if page is None else page.iter("table"):
+        rows: list[list[Any]] = [[] for _ in table.iter("tr")]
+        for row, cells in zip(rows, table.iter("tr"), strict=True):
+            for cell in cells.iterchildren("td", "th"):
+                span = cell.get("colspan", "")
+                row += ["".join(cell.itertext()), *[""] * (min(int(span), MOST_SPAN) - 1 if span.isdecimal() else 0)]
+        yield Grid(rows[:HEAD_LINES], enumerate(rows, start=1))
 
 
 def _reader(text: str, delimiter: str) -> Any:

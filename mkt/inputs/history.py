@@ -13,12 +13,14 @@ from mkt.inputs.table import Table, read_table
 KEYS = ("time", "node")
 REQUIRED = ("demand_forecast", "demand")
 OPTIONAL = ("wind_forecast", "wind", "net_export", "imbalance")
+VOLUMES = (*REQUIRED, *OPTIONAL)
+PRICES = ("price", "intraday_price", "up_price", "down_price", "imbalance_price")  # the first is day-ahead
 MOST_HOURS = 500_000
 
 
 def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Dataset:
     """The complete hours of a history file, over `time` (UTC) and `node`. Its attributes hold `notes` and `sha256`."""
-    table = read_table(path, (*KEYS, *REQUIRED), OPTIONAL, dialect)
+    table = read_table(path, (*KEYS, *REQUIRED), (*OPTIONAL, "price"), dialect)
     if table.frame["time"].nunique() > MOST_HOURS:
         raise InputError(f"{path}: more than the limit of {MOST_HOURS:,} hours. Keep the years that you need.")
     rows = _rows(table, nodes)
@@ -29,11 +31,15 @@ def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Datas
     notes = []
     if extra := [node for node in found if node not in nodes]:
         notes.append(f"{path.name}: left out {', '.join(extra)}, which the case has no node for.")
-    if unused := [name for name in table.frame if name not in (*KEYS, *REQUIRED, *OPTIONAL)]:
+    if unused := [name for name in table.frame if name not in (*KEYS, *REQUIRED, *OPTIONAL, *PRICES)]:
         notes.append(f"{path.name}: left out the columns {', '.join(unused)}, which a history does not have.")
     history = complete_hours(rows[rows["node"].isin(nodes)], nodes, str(path))
     if skipped := history.attrs["incomplete"]:
         notes.append(f"{path.name}: skipped {skipped:,} incomplete hours; {history.sizes['time']:,} are complete.")
+    if "imbalance" not in history:
+        notes.append(
+            f"{path.name}: has no imbalance, so the day-ahead market clears the forecast and the intraday market its error."
+        )
     return history.assign_attrs(notes=notes, sha256=table.sha256, source=str(path), synthetic=False)
 
 
@@ -54,7 +60,7 @@ def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.
             history[name] = history[name].where(~absent[name], 0.0)
         elif name != "imbalance":
             history[name] = xr.zeros_like(history["demand"])
-    complete = history.dropna("time")
+    complete = history.dropna("time", subset=[name for name in history.data_vars if name != "price"])
     if not complete.sizes["time"]:
         raise InputError(f"{source}: no hour has every value for every node. Check that the nodes' times agree.")
     span = (history.indexes["time"][-1] - history.indexes["time"][0]) // pd.Timedelta(hours=1) + 1
@@ -62,7 +68,7 @@ def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.
 
 
 def _rows(table: Table, nodes: Sequence[str]) -> pd.DataFrame:
-    rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL) if name in table.frame])
+    rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL, "price") if name in table.frame])
     names = table.text("node")
     if (names == "").any():
         table.fail(names.index[names == ""][0], "node", "the cell is empty. Name the node, or remove the row.")

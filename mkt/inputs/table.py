@@ -69,21 +69,21 @@ class Table:
         codes, distinct = pd.factorize(self.frame[column].astype(object).fillna(""))
         with self._placing([column]):
             moments = cells.moments(list(distinct), self.dialect)
-        zoned = np.array([moment.tzinfo is not None for moment in moments])[codes]
+        zoned = np.array([moment.tzinfo is not None for moment in moments], dtype=bool)[codes]
         clock = pd.DatetimeIndex([moment.tz_localize(None) for moment in moments]).as_unit("us")[codes]
         times = pd.Series(clock, index=self.frame.index)
         if self.dialect.timezone and not zoned.all():
-            times[~zoned] = self._from_local(column, times[~zoned], groups)
+            times[~zoned] = self.from_local(column, times[~zoned], groups)
         return times.dt.tz_localize("UTC")
 
-    def _from_local(self, column: str, clock: pd.Series, groups: pd.Series | None) -> pd.Series:
+    def from_local(self, column: str, clock: pd.Series, groups: pd.Series | None) -> pd.Series:
         try:
             zone = ZoneInfo(str(self.dialect.timezone))
         except (KeyError, ValueError, OSError):
             problem = f"--timezone: '{self.dialect.timezone}' is not a time zone."
             raise InputError(f"{problem} Use a name like Europe/Oslo or UTC.") from None
         keys = [clock] if groups is None else [clock, groups[clock.index]]
-        newest_first = clock.iloc[0] > clock.iloc[-1]
+        newest_first = len(clock) > 0 and clock.iloc[0] > clock.iloc[-1]
         summer = (clock.groupby(keys).cumcount(ascending=not newest_first) == 0).to_numpy()
         times = clock.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
         if times.isna().any():

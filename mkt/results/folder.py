@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from mkt.errors import InputError, StorageError
 from mkt.results.result import Result
-from mkt.results.spreadsheet import write_csv
+from mkt.results.spreadsheet import csv_bytes
 
 FORMAT = 1
 RECORD = "run.json"
@@ -60,7 +60,7 @@ class Folder:
                     pa.Table.from_pandas(table, preserve_index=False), staging / f"{name}.parquet", store_schema=False
                 )
                 if csv:
-                    write_csv(result[name], staging / f"{name}.csv")
+                    (staging / f"{name}.csv").write_bytes(csv_bytes(result[name]))
             for name, text in (files or {}).items():
                 (staging / name).write_text(text, encoding="utf-8")
             head = {name: getattr(result, name) for name in ("study", "command", "title", "notes", "shortfalls")}

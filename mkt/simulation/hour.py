@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mkt.arrays import Floats
+from mkt.arrays import Floats, Ints
 from mkt.bilevel.certificate import certify
 from mkt.bilevel.problem import Conduct, Problem
 from mkt.bilevel.strategy import Method, Strategy, best_offers
@@ -18,6 +18,7 @@ from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER
 from mkt.market.market import DAY_AHEAD, Market, Offers, Outcome, Scenarios
 from mkt.market.stochastic import TwoStage
 from mkt.scenarios.past import Past
+from mkt.simulation.outages import Outages
 
 Record = dict[str, Any]  # one design's hour as arrays; or just `error`
 EPOCH_HOURS = 2**31  # keeps the hours before 1970 positive, as seeds must be
@@ -33,10 +34,21 @@ class Game:
     method: Method
     cost_noise: float
     designs: tuple[str, ...]
+    outages: Outages | None = None
 
-    def scenarios(self, probability: Floats, demand: Floats, imbalance: Floats) -> Scenarios:
-        capacity = np.broadcast_to(self.market.blocks.capacity, (len(probability), len(self.market.blocks.node)))
+    def market_in(self, position: int) -> Market:
+        return self.outages.market(self.market, position) if self.outages else self.market
+
+    def scenarios(self, positions: Ints | int, probability: Floats, demand: Floats, imbalance: Floats) -> Scenarios:
+        """Of one hour, or one for each of several."""
+        capacity = self.outages.capacity[positions] if self.outages else self.market.blocks.capacity
+        capacity = np.broadcast_to(capacity, (len(probability), len(self.market.blocks.node)))
         return Scenarios(probability, np.broadcast_to(demand, imbalance.shape), imbalance, capacity, capacity)
+
+    def realised(self, positions: Ints) -> Scenarios:
+        return self.scenarios(
+            positions, np.ones(len(positions)), self.past.demand[positions], self.past.imbalance[positions]
+        )
 
 
 def play_hour(game: Game, position: int) -> bytes:
@@ -55,8 +67,8 @@ class Hour:
     """All designs get the same scenarios and the same draws."""
 
     def __init__(self, game: Game, position: int) -> None:
-        self.game, self.market, self.past, self.position = game, game.market, game.past, position
-        self.real = game.scenarios(np.ones(1), self.past.demand[[position]], self.past.imbalance[[position]])
+        self.game, self.market, self.past, self.position = game, game.market_in(position), game.past, position
+        self.real = game.realised(np.array([position]))
 
     @cached_property
     def believed(self) -> Market:
@@ -68,12 +80,12 @@ class Hour:
     @cached_property
     def outlook(self) -> Scenarios:
         probability, errors, imbalances = self.past.outlook(self.position)
-        return self.game.scenarios(probability, self.past.forecast[self.position] + errors, imbalances)
+        return self.game.scenarios(self.position, probability, self.past.forecast[self.position] + errors, imbalances)
 
     @cached_property
     def update(self) -> Scenarios:
         probability, imbalances = self.past.update(self.position)
-        return self.game.scenarios(probability, self.real.demand, imbalances)
+        return self.game.scenarios(self.position, probability, self.real.demand, imbalances)
 
     def play(self, design: str) -> Record:
         strategies: list[Strategy] = []

@@ -13,8 +13,10 @@ from mkt.inputs.history import read_history
 from mkt.results.result import Axis, Tables, long_table
 from mkt.scenarios.past import Past
 from mkt.scenarios.synthetic import synthetic_history
+from mkt.simulation.outages import Outages
 
 DEFAULT_HOURS = 1000
+LEAST_USE = 0.1  # of the capacity, at the peak
 MOST_CLUSTERS_SHOWN = 15
 
 
@@ -70,6 +72,37 @@ def sample_hours(file: CaseFile, past: Past, hours: int | str | None) -> tuple[I
     fewer = hours is not None and count > len(playable)
     notes = [f"Only {len(playable):,} hours follow the training period; all were played."] if fewer else []
     return np.sort(np.random.default_rng(past.seed).permutation(playable)[:count]), notes
+
+
+def misfits(case: xr.Dataset, past: Past, outages: Outages | None) -> list[str]:
+    """Warnings where the history's demand and the case's capacity do not belong together."""
+    nodes, start, end = case["node"].values, case["line_start"].values, case["line_end"].values
+    capacity = outages.capacity if outages else case["capacity"].values[None]
+    forward, backward = (
+        outages.lines.swapaxes(0, 1) if outages else (case[way].values[None] for way in ("forward", "backward"))
+    )
+    need = np.maximum(past.demand, past.demand + past.imbalance)
+    supply = {
+        f"in {node} exceeds its units and its lines": (
+            need[:, place],
+            capacity[:, case["block_node"].values == place].sum(axis=1)
+            + forward[:, end == place].sum(axis=1)
+            + backward[:, start == place].sum(axis=1),
+        )
+        for place, node in enumerate(nodes)
+    }
+    supply["exceeds all the units together"] = need.sum(axis=1), capacity.sum(axis=1)
+    warnings = [
+        f"Net demand {what} in {(wanted > most).sum():,} of the history's {len(need):,} hours, by up to {(wanted - most).max():,.0f} MW. "
+        "Those hours will be short, at the price cap; check the capacities and simulation.net_export."
+        for what, (wanted, most) in supply.items()
+        if (wanted > most).any()
+    ]
+    if np.isfinite(total := capacity.sum(axis=1).max()) and (peak := need.sum(axis=1).max()) < LEAST_USE * total:
+        warnings.append(
+            f"Net demand peaks at {peak:,.0f} MW, against {total:,.0f} MW of capacity. Check that both are in MW."
+        )
+    return warnings
 
 
 def training_note(past: Past) -> str:

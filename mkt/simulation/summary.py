@@ -11,6 +11,8 @@ from mkt.market.market import Offers, Outcome
 from mkt.results.result import Tables, by_design, long_table, summary_table
 from mkt.simulation.hour import Game, Record
 from mkt.studies import offering
+from mkt.studies.accuracy import accuracy_table
+from mkt.studies.causes import cause_table
 from mkt.studies.tables import offer_table
 
 WATCHED = ("markup", "withheld", "pivotal", "residual_supply_index")
@@ -25,7 +27,7 @@ def year_tables(case: xr.Dataset, game: Game, played: dict[str, Record]) -> Tabl
     for design, records in played.items():
         hours, market = records["position"], game.market
         when = {"time": pd.DatetimeIndex(game.past.times[hours].astype("datetime64[us]"), tz="UTC")}
-        real = game.scenarios(np.ones(len(hours)), game.past.demand[hours], game.past.imbalance[hours])
+        real = game.realised(hours)
         outcome = Outcome(*(records[name] for name in ("schedule", "price", "price_low", "price_high")))
         watched = {name: records[name] for name in WATCHED}
         metrics = offering.metrics(case, market, real, outcome, watched) | {"gap": records["gap"]}
@@ -36,7 +38,23 @@ def year_tables(case: xr.Dataset, game: Game, played: dict[str, Record]) -> Tabl
             "offers": offer_table(case, market, Offers(records["offer_prices"], records["offer_quantity"]), when),
             **offering.tables(case, market, real, outcome, watched, when),
         }
+        if game.outages and len(parts[design]["causes"]):  # which lines were full depends on the hour's capacities
+            rows = np.flatnonzero(when["time"].isin(parts[design]["causes"]["time"]))
+            alone = [(row, Outcome(*(values[[row]] for values in vars(outcome).values()))) for row in rows]
+            causes = [
+                cause_table(case, game.market_in(hours[row]), real.only(row), one, {"time": when["time"][[row]]})
+                for row, one in alone
+            ]
+            parts[design]["causes"] = pd.concat(causes, ignore_index=True)
     return {**by_design(parts), "differences": _differences(hourly)}
+
+
+def against_real_prices(prices: pd.DataFrame, history: xr.Dataset) -> pd.DataFrame:
+    """Day-ahead prices, for each design and node."""
+    real = history["price"].to_series().rename("real").reset_index()
+    real["time"] = real["time"].dt.tz_localize("UTC").astype(prices["time"].dtype)
+    ours = prices[prices["stage"] == "day_ahead"].astype({"node": "str"})
+    return accuracy_table(ours.merge(real.astype({"node": "str"}), on=["time", "node"]), ["design", "node"])
 
 
 def _differences(hourly: dict[str, pd.DataFrame]) -> pd.DataFrame:

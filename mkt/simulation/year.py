@@ -16,8 +16,9 @@ from mkt.errors import SolverError
 from mkt.market.export import build_market
 from mkt.results.result import Result
 from mkt.simulation.hour import Game, Record
-from mkt.simulation.setup import cluster_tables, history_of, past_of, sample_hours, training_note
-from mkt.simulation.summary import year_tables
+from mkt.simulation.outages import read_outages
+from mkt.simulation.setup import cluster_tables, history_of, misfits, past_of, sample_hours, training_note
+from mkt.simulation.summary import against_real_prices, year_tables
 from mkt.studies import offering
 from mkt.studies.options import Options
 
@@ -35,6 +36,7 @@ class Year:
     game: Game
     hours: Ints
     notes: list[str]
+    hashes: dict[str, str]  # of the history and the outages
 
 
 def prepare(file: CaseFile, options: Options, hours: int | str | None, history_file: Path | None) -> Year:
@@ -44,11 +46,16 @@ def prepare(file: CaseFile, options: Options, hours: int | str | None, history_f
     positions, notes = sample_hours(file, past, hours)
     market = build_market(case)
     method = offering.method_of(file.case, market, options, ties="robust", gap=GAP)
-    game = Game(market, past, offering.conduct_of(file.case), method, file.case.simulation.cost_noise, tuple(designs))
-    notes = [*history.attrs["notes"], *notes]
+    outages, hashes, remarks = read_outages(file, case, past.times, options.dialect)
+    game = Game(
+        market, past, offering.conduct_of(file.case), method, file.case.simulation.cost_noise, tuple(designs), outages
+    )
+    notes = [*history.attrs["notes"], *remarks, *notes, *misfits(case, past, outages)]
     if file.case.demand or file.case.scenarios:
         notes.append("The history takes the place of the case's demand and scenarios.")
-    return Year(file, case, history, game, positions, notes)
+    return Year(
+        file, case, history, game, positions, notes, {history.attrs["source"]: history.attrs["sha256"], **hashes}
+    )
 
 
 def summarise(year: Year, played: Played) -> Result:
@@ -82,6 +89,8 @@ def summarise(year: Year, played: Played) -> Result:
     result.notes = [*year.notes, *_method_notes(game)]
     if set(game.designs) - {"competitive"}:
         result.tables |= cluster_tables(game.past, year.file.case.nodes)
+    if "price" in year.history:
+        result.tables["accuracy"] = against_real_prices(result.tables["prices"], year.history)
     for design, records in stacked.items():
         if short := int((~records["proven"]).sum()):
             largest = records["gap"].max()
@@ -93,6 +102,7 @@ def summarise(year: Year, played: Played) -> Result:
         "ties": "robust" if game.method.robust else "optimistic",
         "synthetic": synthetic,
         "hours": count,
+        "inputs": year.hashes,
         "failures": [
             {"time": f"{game.past.times[position]}:00", "design": design, "error": error}
             for (position, design), error in sorted(failures.items())
@@ -117,6 +127,13 @@ def reproducers(year: Year, result: Result) -> dict[str, str]:
         case = year.file.resolved
         case["simulation"] |= {"history": None, "synthetic": None, "times": [failure["time"]]}
         case["simulation"][source] = str(Path(year.history.attrs["source"]).resolve())
+        for holder, key in (
+            (case, "network"),
+            (case["simulation"], "availability"),
+            (case["simulation"], "line_capacity"),
+        ):
+            if key in holder:
+                holder[key] = str(year.file.file((), holder[key]).resolve())
         name = f"failed-{failure['time'][:13]}-{failure['design']}.yaml"
         options = f"--design {failure['design']} --solver {result.record['method']} --ties {result.record['ties']}"
         files[name] = f"# mkt simulate {name} {options}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"

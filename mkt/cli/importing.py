@@ -1,0 +1,53 @@
+"""mkt import"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mkt.cli import options as o
+from mkt.cli.output import Voice, say
+
+NAME = "import"
+EXAMPLE = "mkt import downloads/* --merge SE_N=SE1+SE2 --out history.parquet"
+
+
+def command(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Exports of Nord Pool, ENTSO-E or Energinet.")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help="The history to write: .parquet or .csv.")],
+    merges: Annotated[list[str] | None, Option("--merge", metavar="NODE=A+B", help="Add zones up. Repeatable.")] = None,
+    nodes: Annotated[
+        list[str] | None, Option("--node", metavar="NODE", help="Keep only this node. Repeatable.")
+    ] = None,
+    prefer: Annotated[
+        list[str] | None, Option("--prefer", metavar="FILE", help="Wins where files disagree. Repeatable.")
+    ] = None,
+    fill: Annotated[int, Option("--fill", metavar="HOURS", min=0, help="Interpolate gaps up to this long.")] = 0,
+    decimal: o.Decimal = None,
+    dates: o.Dates = None,
+    timezone: o.Timezone = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a file that an import did not write.")] = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Turn publishers' exports into a history table."""
+    from mkt.importing import import_history
+    from mkt.results.terminal import print_table
+
+    dialect = o.dialect(decimal, dates, timezone)
+    result = import_history(
+        files,
+        out=out,
+        merges=merges or (),
+        nodes=nodes or (),
+        prefer=prefer or (),
+        fill=fill,
+        dialect=dialect,
+        overwrite=overwrite,
+    )
+    for title, name in (("Taken from each file", "files"), ("Coverage, in UTC", "coverage")):
+        print_table(title, result[name], len(result[name]))
+    voice = Voice(quiet=quiet)
+    for note in result.notes:
+        voice.note(note)
+    if not quiet:
+        say(f"The history is in {out}. To play it: mkt simulate --history {out}")

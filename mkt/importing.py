@@ -1,0 +1,103 @@
+"""What `mkt import` does, for a notebook or a script."""
+
+import io
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from mkt.errors import InputError, suggest
+from mkt.inputs.cells import Dialect
+from mkt.inputs.exports import read_export
+from mkt.inputs.exports.series import Export
+from mkt.inputs.joining import Joiner, history_table, parse_merges
+from mkt.inputs.text import expanded
+from mkt.results.folder import write_atomically
+from mkt.results.result import Result
+from mkt.results.spreadsheet import csv_bytes
+
+STAMP = {"written_by": "mkt import"}
+
+
+def import_history(
+    files: Sequence[str | Path],
+    *,
+    out: str | Path | None = None,
+    merges: Sequence[str] = (),
+    nodes: Sequence[str] = (),
+    prefer: Sequence[str] = (),
+    fill: int = 0,
+    dialect: Dialect | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """The tables `history`, `files` and `coverage`. With `out`, the history is also written there."""
+    target, sums = None if out is None else _target(expanded(out), overwrite), parse_merges(merges)
+    exports = [read_export(path, dialect or Dialect()) for path in dict.fromkeys(map(expanded, files))]
+    skipped = [
+        f"Skipped {export.path}: {'; '.join([export.kind, *export.remarks])}."
+        for export in exports
+        if not export.series
+    ]
+    if len(skipped) == len(exports):
+        raise InputError("\n".join(["No file holds load, wind, regulation or prices.", *skipped]))
+    joiner = Joiner(exports, prefer)
+    series = joiner.series(sums)
+    found = sorted({node for node, _ in series})
+    kept = [node.strip() for names in nodes for node in names.split(",")] or found
+    for node in (node for node in kept if node not in found):
+        raise InputError(f"--node {node}: no file has it. {suggest(node, found)}")
+    if not series:
+        raise InputError("\n".join(["No series is complete in any hour.", *joiner.notes]))
+    history, coverage = history_table({key: values for key, values in series.items() if key[0] in kept}, fill)
+    notes = [
+        *skipped,
+        *(f"{export.path.name}: {remark}." for export in exports if export.series for remark in export.remarks),
+        *joiner.notes,
+    ]
+    if lacking := [node for node in kept if not {(node, "demand"), (node, "demand_forecast")} <= set(series)]:
+        notes.append(f"A simulation needs demand and demand_forecast, and these lack one: {', '.join(lacking)}.")
+    if target:
+        _write(history, target)
+    taken = pd.DataFrame(
+        [(export.path.name, export.kind, _taken(export)) for export in exports], columns=["file", "format", "taken"]
+    )
+    return Result(
+        "import",
+        "History",
+        {"history": history, "files": taken, "coverage": coverage},
+        notes,
+        command="import",
+        out=target,
+    )
+
+
+def _taken(export: Export) -> str:
+    zones: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, _ in export.series:
+        zones[name.quantity][name.zone] = None
+    return "; ".join(f"{quantity}: {' '.join(found)}" for quantity, found in zones.items()) or "nothing"
+
+
+def _target(path: Path, overwrite: bool) -> Path:
+    if path.suffix.casefold() not in (".parquet", ".csv") or path.is_dir():
+        raise InputError(f"--out {path}: give a file name that ends in .parquet or .csv.")
+    if path.exists() and not overwrite:
+        with suppress(OSError, ValueError):
+            if pd.read_parquet(path).attrs == STAMP:
+                return path
+        raise InputError(f"--out {path}: the file exists. Give another name, or add --overwrite.")
+    return path
+
+
+def _write(history: pd.DataFrame, path: Path) -> None:
+    with suppress(OSError):  # if it cannot be made, writing says why
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix.casefold() == ".csv":
+        write_atomically(path, csv_bytes(history))
+        return
+    stamped, content = history.copy(), io.BytesIO()
+    stamped.attrs = STAMP
+    stamped.to_parquet(content, index=False)
+    write_atomically(path, content.getvalue())

@@ -1,0 +1,37 @@
+"""Publishers' exports of load, wind, regulation and prices. A format is one module with a `read` function."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.inputs.exports import energinet, entsoe, nordpool_classic, nordpool_portal, own
+from mkt.inputs.exports.series import Export, Sheet
+from mkt.inputs.grid import grids
+from mkt.inputs.table import MOST_MEGABYTES
+from mkt.inputs.text import read_bytes
+
+FORMATS: tuple[Callable[[Sheet], Export | None], ...] = (
+    nordpool_classic.read,
+    nordpool_portal.read,
+    entsoe.read,
+    energinet.read,
+)
+HEADER_WITHIN = 20  # rows
+
+
+def read_export(path: Path, dialect: Dialect) -> Export:
+    """The content decides the format. A file of no known format gives no series."""
+    if path.is_dir():
+        return Export(path, "a folder", [], ["name the files in it"])
+    content = read_bytes(path, MOST_MEGABYTES)
+    try:
+        readings = [] if content.startswith(b"PAR1") else list(grids(content, path))
+    except InputError as error:
+        return Export(path, "not a table", [], [str(error).removeprefix(f"{path}: ")])
+    for grid in readings:
+        for position in range(min(len(grid.head), HEADER_WITHIN)):
+            for read in FORMATS:
+                if export := read(Sheet(path, grid, position, dialect)):
+                    return export
+    return own.read(content, readings, path, dialect) or Export(path, "not a known export", [])

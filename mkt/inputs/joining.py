@@ -1,0 +1,177 @@
+"""Joins the series of many exports into one history table. No gap is filled unasked, and no conflict is passed over."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from mkt.errors import InputError, suggest
+from mkt.inputs.exports.series import Export, Name
+from mkt.inputs.history import MOST_HOURS, OPTIONAL, PRICES, VOLUMES
+
+HOUR = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Sourced:
+    """A series, the file that each hour came from, and how far rounding may have moved it."""
+
+    values: pd.Series
+    sources: pd.Series
+    rounding: float
+
+
+@dataclass
+class Joiner:
+    exports: Sequence[Export]
+    preferred: Sequence[str]
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        paths, self._rank = [export.path for export in self.exports], dict[str, int]()
+        for rank, name in enumerate(self.preferred):
+            if not (found := [path for path in paths if name == path.name or path.resolve() == Path(name).resolve()]):
+                raise InputError(
+                    f"--prefer {name}: not one of the files. {suggest(Path(name).name, [path.name for path in paths])}"
+                )
+            self._rank = dict.fromkeys(map(str, found), rank) | self._rank
+
+    def series(self, merges: dict[str, list[str]]) -> dict[tuple[str, str], pd.Series]:
+        """By node and quantity."""
+        parts: dict[Name, Sourced] = {}
+        for export in self.exports:
+            for name, values in export.series:
+                if name.part == "down":  # publishers differ in its sign
+                    values = -values.abs()
+                new = Sourced(
+                    values, pd.Series(str(export.path), index=values.index), 0.005 if name.quantity in PRICES else 0.5
+                )
+                parts[name] = self._agreed(name, parts[name], new) if name in parts else new
+        grouped: dict[Name, dict[str, Sourced]] = defaultdict(dict)
+        for name, series in parts.items():
+            grouped[name._replace(part="")][name.part] = series
+        whole = {name: series for name, found in grouped.items() if (series := self._whole(name, found))}
+        for node, zones in merges.items():
+            self._merge(whole, node, zones)
+        merged_away = {zone for zones in merges.values() for zone in zones} - set(merges)
+        return {
+            (name.zone, name.quantity): found.values
+            for name, found in whole.items()
+            if name.zone not in merged_away and len(found.values)
+        }
+
+    def _whole(self, name: Name, parts: dict[str, Sourced]) -> Sourced | None:
+        total = parts.pop("", None)
+        if len(parts) == 2:
+            return self._agreed(name, total, _sum(list(parts.values()))) if total else _sum(list(parts.values()))
+        if total is None and name.quantity == "imbalance":
+            self.notes.append(f"{name.zone} has only {next(iter(parts))}-regulation, so no imbalance was made of it.")
+            return None
+        if total is None:
+            self.notes.append(f"{name.zone} {name.quantity} is {next(iter(parts))} only; the files have no other.")
+        return total or next(iter(parts.values()))
+
+    def _merge(self, whole: dict[Name, Sourced], node: str, zones: list[str]) -> None:
+        """Volumes add up, and prices are averaged. Where a file gives the total too, the two must agree."""
+        known = list(dict.fromkeys(name.zone for name in whole))
+        if (unknown := [zone for zone in zones if zone not in known]) and (
+            node not in known or len(unknown) < len(zones)
+        ):
+            raise InputError(
+                f"--merge {node}={'+'.join(zones)}: no file has the zone '{unknown[0]}'. {suggest(unknown[0], known)}"
+            )
+        for quantity in (*VOLUMES, *PRICES):
+            name, present = Name(quantity, node), [zone for zone in zones if Name(quantity, zone) in whole]
+            total = None if node in zones else whole.get(name)
+            if not present or (total and present != zones):
+                continue
+            if lacking := ", ".join(zone for zone in zones if zone not in present):
+                if quantity not in OPTIONAL:
+                    self.notes.append(f"{node} has no {quantity}, because {lacking} has none.")
+                    whole.pop(name, None)
+                    continue
+                self.notes.append(f"{node} {quantity} is that of {', '.join(present)} alone; {lacking} has none.")
+            added = _sum([whole[Name(quantity, zone)] for zone in present])
+            if quantity in PRICES:
+                added = Sourced(added.values / len(zones), added.sources, added.rounding)
+            whole[name] = self._agreed(name, total, added) if total else added
+
+    def _agreed(self, name: Name, first: Sourced, second: Sourced) -> Sourced:
+        both = first.values.index.intersection(second.values.index)
+        ranks = [series.sources[both].map(self._rank).fillna(len(self.preferred)) for series in (first, second)]
+        differ = (first.values[both] - second.values[both]).abs() > first.rounding + second.rounding + 1e-9
+        inconsistent = differ & (first.sources[both] == second.sources[both])
+        if inconsistent.any():
+            file = Path(first.sources[both[inconsistent][0]]).name
+            self.notes.append(
+                f"{file}: {name.zone} {name.quantity} is not the sum of its zones in {inconsistent.sum():,} hours; the total was kept."
+            )
+        if len(clash := both[differ & ~inconsistent & (ranks[0] == ranks[1])]):
+            at = clash[0]
+            raise InputError(
+                f"{first.sources[at]} and {second.sources[at]} disagree on {name.zone} {' '.join(filter(None, (name.part, name.quantity)))} "
+                f"in {len(clash):,} hours, first at {at:%Y-%m-%d %H:%M} UTC: {first.values[at]:g} against {second.values[at]:g}. "
+                "Say which wins with --prefer FILE, or leave one out."
+            )
+        lost = both[ranks[1] < ranks[0]]
+        values, sources = (
+            getattr(first, part).drop(lost).combine_first(getattr(second, part)) for part in ("values", "sources")
+        )
+        return Sourced(values, sources, max(first.rounding, second.rounding))
+
+
+def _sum(parts: list[Sourced]) -> Sourced:
+    """An hour that any part lacks is a gap."""
+    values = pd.concat([part.values for part in parts], axis=1, sort=True).sum(axis=1, skipna=False).dropna()
+    return Sourced(values, parts[0].sources[values.index], sum(part.rounding for part in parts))
+
+
+def parse_merges(merges: Sequence[str]) -> dict[str, list[str]]:
+    parsed = {}
+    for merge in merges:
+        node, _, sum_of = (part.strip() for part in merge.partition("="))
+        zones = [zone.strip() for zone in sum_of.split("+")]
+        if not node or not all(zones) or len(set(zones)) < len(zones) or node in parsed:
+            raise InputError(f"--merge {merge}: expected a new name and each zone once, such as SE_N=SE1+SE2.")
+        parsed[node] = zones
+    return parsed
+
+
+def history_table(series: dict[tuple[str, str], pd.Series], fill: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table, with a row for each hour of each node's span, and each series' coverage of that span."""
+    frames, coverage = [], []
+    for node in sorted({node for node, _ in series}):
+        frame = pd.DataFrame(
+            {quantity: series[node, quantity] for quantity in (*VOLUMES, *PRICES) if (node, quantity) in series}
+        ).sort_index()
+        if (frame.index[-1] - frame.index[0]) / HOUR > MOST_HOURS:
+            raise InputError(
+                f"{node} runs from {frame.index[0]:%Y} to {frame.index[-1]:%Y}, over the limit of {MOST_HOURS:,} hours. Check the dates."
+            )
+        frame = frame.reindex(pd.date_range(frame.index[0], frame.index[-1], freq="h", name="time").as_unit("us"))
+        for quantity, values in frame.items():
+            missing = values.isna()
+            short = missing & (missing.groupby((~missing).cumsum()).transform("sum") <= fill)
+            frame[quantity] = now = values.mask(short, values.interpolate(limit_area="inside"))
+            gaps, held = now.index[now.isna() & ~now.isna().shift(fill_value=False)], now.dropna().index
+            first_gap = f"{gaps[0]:%Y-%m-%d %H:%M}" if len(gaps) else ""
+            coverage.append(
+                (
+                    node,
+                    quantity,
+                    held[0],
+                    held[-1],
+                    len(held),
+                    len(now) - len(held),
+                    len(gaps),
+                    first_gap,
+                    len(held) - values.count(),
+                )
+            )
+        frames.append(frame.reset_index().assign(node=node))
+    table = pd.concat(frames, ignore_index=True)
+    columns = ["time", "node", *(name for name in (*VOLUMES, *PRICES) if name in table or name in VOLUMES[:2])]
+    names = ["node", "series", "first", "last", "hours", "missing", "gaps", "first_gap", "filled"]
+    return table.reindex(columns=columns), pd.DataFrame(coverage, columns=names).drop(columns=[] if fill else "filled")

@@ -1,0 +1,98 @@
+"""Hourly availability of units and capacity of lines. Everyone knows them before the day-ahead market."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from mkt.arrays import Floats
+from mkt.case.load import CaseFile
+from mkt.errors import suggest
+from mkt.inputs.cells import Dialect
+from mkt.inputs.table import Table, read_table
+from mkt.market.market import STAGES, Market, Offers
+
+
+@dataclass(frozen=True)
+class Outages:
+    """`capacity` is hour × block; `lines` is hour × [forward, backward] × line."""
+
+    capacity: Floats
+    lines: Floats
+
+    def market(self, market: Market, hour: int) -> Market:
+        lower, upper, capacity = market.program.lower.copy(), market.program.upper.copy(), self.capacity[hour]
+        for stage in STAGES:
+            flows = market.columns[f"{stage}/flow"]
+            upper[flows], lower[flows] = self.lines[hour, 0], -self.lines[hour, 1]
+        program, blocks = replace(market.program, lower=lower, upper=upper), replace(market.blocks, capacity=capacity)
+        return replace(market, program=program, blocks=blocks, costs=Offers(market.costs.prices, capacity))
+
+
+def read_outages(
+    file: CaseFile, case: xr.Dataset, times: NDArray[np.datetime64], dialect: Dialect
+) -> tuple[Outages | None, dict[str, str], list[str]]:
+    """The outages, the files' hashes and notes. What a table does not list keeps the case's capacity."""
+    plan, hashes, notes = file.case.simulation, {}, []
+    if not (plan.availability or plan.line_capacity):
+        return None, {}, []
+
+    def read(key: str, label: str, known: Sequence[str], columns: tuple[str, ...]) -> tuple[Table, pd.DataFrame]:
+        table = read_table(
+            file.file(("simulation", key), getattr(plan, key)), ("time", label, columns[0]), columns[1:], dialect
+        )
+        rows, names = table.numbers([name for name in columns if name in table.frame]), table.text(label)
+        if (unknown := ~names.isin(known)).any():
+            table.fail(
+                names.index[unknown][0],
+                label,
+                f"the case has no {label} '{names[unknown].iloc[0]}'. {suggest(names[unknown].iloc[0], known)}",
+            )
+        stamps = table.times("time", names).dt.tz_convert(None)
+        rows = rows.assign(
+            name=names, time=stamps, hour=pd.DatetimeIndex(times.astype("datetime64[us]")).get_indexer(stamps)
+        ).drop_duplicates()
+        _refuse(table, rows["time"] != rows["time"].dt.floor("h"), "time", "is not a whole hour.")
+        _refuse(
+            table,
+            rows.duplicated(["time", "name"]),
+            "time",
+            f"this {label} has a different row for the same hour. Remove one.",
+        )
+        rows, hashes[str(table.path)] = rows[rows["hour"] >= 0], table.sha256
+        notes.append(
+            f"{table.path.name}: sets {rows['hour'].nunique():,} of the history's {len(times):,} hours; the rest keep the case's capacity."
+        )
+        return table, rows
+
+    capacity = np.broadcast_to(case["capacity"].values, (len(times), case.sizes["block"]))
+    lines = np.broadcast_to([case["forward"].values, case["backward"].values], (len(times), 2, case.sizes["line"]))
+    if plan.availability:
+        table, rows = read("availability", "unit", list(file.case.units), ("available",))
+        _refuse(
+            table,
+            (rows["available"] < 0) | (rows["available"] > 1),
+            "available",
+            "must be a share of capacity, from 0 to 1.",
+        )
+        share = rows.pivot(index="hour", columns="name", values="available").reindex(
+            index=range(len(times)), columns=case["unit"].values
+        )
+        capacity = np.where(share == 0, 0.0, capacity * share.fillna(1.0).replace(0.0, 1.0).to_numpy())
+    if plan.line_capacity:
+        table, rows = read("line_capacity", "line", list(file.case.lines), ("capacity", "reverse_capacity"))
+        lines, line = lines.copy(), case.indexes["line"].get_indexer(rows["name"])
+        reverse = rows["reverse_capacity"].fillna(rows["capacity"]) if "reverse_capacity" in rows else rows["capacity"]
+        for way, (name, values) in enumerate((("capacity", rows["capacity"]), ("reverse_capacity", reverse))):
+            least = np.maximum(0.0, (1 - 2 * way) * case["scheduled"].values[line])
+            _refuse(table, values < least, name, "is below zero, or below the line's scheduled flow.")
+            lines[rows["hour"], way, line] = np.where(values.isna(), lines[rows["hour"], way, line], values)
+    return Outages(capacity, lines), hashes, notes
+
+
+def _refuse(table: Table, wrong: pd.Series, column: str, problem: str) -> None:
+    if wrong.any():
+        table.fail(wrong.index[wrong][0], column, problem)
