@@ -1,7 +1,7 @@
 """Loading a case: the file, the --set changes, then every check."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ class CaseFile:
     notes: tuple[str, ...]
     written: Case  # without what a network file adds
     hashes: dict[str, str]  # of the case file and its network
+    named: dict[str, Path] = field(default_factory=dict)  # the other files that have been looked up
 
     @property
     def title(self) -> str:
@@ -41,7 +42,9 @@ class CaseFile:
 
     def file(self, key: Key, name: str) -> Path:
         """A file that the case names, relative to the case, with either kind of slash."""
-        return _beside(self.source, self.path, key, name)
+        if name not in self.named:
+            self.named[name] = _beside(self.source, self.path, key, name)
+        return self.named[name]
 
 
 def _beside(source: Source, case: Path, key: Key, name: str) -> Path:

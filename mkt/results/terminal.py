@@ -15,6 +15,7 @@ from mkt.results.result import Result
 MOST_ROWS = 40
 MOST_SCENARIOS = 200
 MOST_COLUMNS = 12
+SWEPT_METRICS = 5
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
 FINE = (
@@ -97,11 +98,11 @@ def show_scenarios(result: Result) -> None:
 
 def _sections(result: Result) -> Iterator[Section]:
     if result.command == "sweep":
+        summary = result["summary"]
+        shown = summary["metric"].unique()[:SWEPT_METRICS]
         yield (
-            "Comparison",
-            _wide(result["summary"], "metric", "value")
-            .drop(columns="gap", errors="ignore")
-            .iloc[:, : MOST_COLUMNS - 2],
+            "Comparison; the table 'summary' has every metric",
+            _wide(summary[summary["metric"].isin(shown)], "metric", "value"),
         )
         return
     if result.command == "clear":

@@ -36,6 +36,11 @@ class Game:
     designs: tuple[str, ...]
     outages: Outages | None = None
 
+    @property
+    def hourly_designs(self) -> tuple[str, ...]:
+        """Competitive hours on one network are cleared side by side instead, which is twenty times quicker."""
+        return tuple(design for design in self.designs if design != "competitive" or self.outages)
+
     def market_in(self, position: int) -> Market:
         return self.outages.market(self.market, position) if self.outages else self.market
 
@@ -54,13 +59,37 @@ class Game:
 def play_hour(game: Game, position: int) -> bytes:
     """A record for each design, as JSON. A failure is recorded, so that the other designs and hours go on."""
     hour, records = Hour(game, position), []
-    for design in game.designs:
+    for design in game.hourly_designs:
         started = time.perf_counter()
         try:
             records.append(hour.play(design) | {"seconds": time.perf_counter() - started})
         except Exception as error:
             records.append({"error": f"{type(error).__name__}: {error}"})
     return json.dumps(records, default=lambda array: array.tolist()).encode()
+
+
+def competitive_hours(game: Game, positions: Ints) -> Record:
+    """The records of several hours, stacked."""
+    started, market, real = time.perf_counter(), game.market, game.realised(positions)
+    record = _record(market, real, market.costs, Clearing(market, IN_TURN, real).clear(market.costs), [])
+    return record | {"seconds": np.full(len(positions), (time.perf_counter() - started) / len(positions))}
+
+
+def _record(market: Market, real: Scenarios, offers: Offers, outcome: Outcome, strategies: list[Strategy]) -> Record:
+    """With a row for each of the real hours."""
+    own = offers.of(market.own)
+    same = {
+        "offer_prices": own.prices,
+        "offer_quantity": own.quantity,
+        "gap": max((strategy.gap for strategy in strategies), default=0.0),
+        "proven": all(strategy.proven for strategy in strategies),
+    }
+    return {
+        **vars(outcome),
+        **monitor.conduct(market, real, offers, outcome.schedule, outcome.price),
+        **monitor.structure(market, real, outcome.schedule),
+        **{name: np.broadcast_to(value, (len(real), *np.shape(value))) for name, value in same.items()},
+    }
 
 
 class Hour:
@@ -97,15 +126,8 @@ class Hour:
             outcome = _joined(first, self._cleared(INTRADAY_ONLY, offers.of(self.market.own), first.schedule[:1]))
         else:
             offers, outcome, strategies = self._strategic(together=design == "joint")
-        own = offers.of(self.market.own)
-        watched = monitor.conduct(self.market, self.real, offers, outcome.schedule, outcome.price)
-        watched |= monitor.structure(self.market, self.real, outcome.schedule)
         return {
-            **{name: values[0] for name, values in (vars(outcome) | watched).items()},
-            "offer_prices": own.prices,
-            "offer_quantity": own.quantity,
-            "gap": max((strategy.gap for strategy in strategies), default=0.0),
-            "proven": all(strategy.proven for strategy in strategies),
+            name: values[0] for name, values in _record(self.market, self.real, offers, outcome, strategies).items()
         }
 
     def _strategic(self, *, together: bool) -> tuple[Offers, Outcome, list[Strategy]]:

@@ -32,11 +32,18 @@ class Workers:
     def __post_init__(self) -> None:
         if self.count is not None and self.count < 1:
             raise InputError(f"--workers: {self.count} is too few. Give 1 or more.")
+        if self.count is not None and self.scheduler:
+            raise InputError("--workers is for this machine; a cluster brings its own. Keep one of it and --scheduler.")
 
     def run(
         self, task: Callable[[Shared, int], Done], shared: Shared, items: Sequence[int]
     ) -> Iterator[tuple[int, Done]]:
         """Each item with its result, as they finish. `shared` is sent to each worker once."""
+        if self.scheduler:
+            from mkt.simulation.cluster import on_cluster
+
+            yield from on_cluster(self.scheduler, task, shared, items)
+            return
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         count = min(self.count or cores, len(items))
         if count <= 1:

@@ -1,9 +1,10 @@
 """A simulation: sampled hours, played in every design, and summed up."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,7 +16,7 @@ from mkt.case.load import CaseFile
 from mkt.errors import SolverError
 from mkt.market.export import build_market
 from mkt.results.result import Result
-from mkt.simulation.hour import Game, Record
+from mkt.simulation.hour import Game, Record, competitive_hours, play_hour
 from mkt.simulation.outages import read_outages
 from mkt.simulation.setup import cluster_tables, history_of, misfits, past_of, sample_hours, training_note
 from mkt.simulation.summary import against_real_prices, year_tables
@@ -23,7 +24,12 @@ from mkt.studies import offering
 from mkt.studies.options import Options
 
 GAP = 1e-4
-Played = Iterable[tuple[int, bytes]]
+SIDE_BY_SIDE = 50  # competitive hours in one programme
+Runner = Callable[[Callable[[Game, int], bytes] | None, Game, list[int]], Iterable[tuple[int, bytes]]]
+
+
+class EveryHourFailedError(SolverError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,17 @@ class Year:
     hours: Ints
     notes: list[str]
     hashes: dict[str, str]  # of the history and the outages
+
+    def inputs(self, options: Options) -> dict[str, Any]:
+        """All that the numbers depend on."""
+        return {
+            "case": self.file.resolved,
+            "network": list(self.file.hashes.values())[1:],
+            "history": list(self.hashes.values()),
+            "dialect": asdict(options.dialect),
+            "designs": self.game.designs,
+            "method": asdict(self.game.method),
+        }
 
 
 def prepare(file: CaseFile, options: Options, hours: int | str | None, history_file: Path | None) -> Year:
@@ -58,25 +75,44 @@ def prepare(file: CaseFile, options: Options, hours: int | str | None, history_f
     )
 
 
-def summarise(year: Year, played: Played) -> Result:
+def play(year: Year, run: Runner) -> Result:
     game, count = year.game, len(year.hours)
     stacked: dict[str, Record] = {design: {"position": year.hours} for design in game.designs}
     failures: dict[tuple[int, str], str] = {}
-    for position, content in played:
-        for design, record in zip(game.designs, json.loads(content), strict=True):
+
+    def keep(design: str, positions: Ints, record: Record) -> None:
+        for name, values in record.items():
+            if name not in stacked[design]:
+                stacked[design][name] = np.zeros((count, *np.shape(values)[1:]), np.asarray(values).dtype)
+            stacked[design][name][np.searchsorted(year.hours, positions)] = values
+
+    for position, content in run(play_hour if game.hourly_designs else None, game, year.hours.tolist()):
+        for design, record in zip(game.hourly_designs, json.loads(content), strict=True):
             if "error" in record:
                 failures[position, design] = str(record["error"])
-                continue
-            for name, value in record.items():
-                if name not in stacked[design]:
-                    stacked[design][name] = np.zeros((count, *np.shape(value)), np.asarray(value).dtype)
-                stacked[design][name][np.searchsorted(year.hours, position)] = value
+            else:
+                keep(design, np.array([position]), {name: [value] for name, value in record.items()})
+    together = len(game.hourly_designs) < len(game.designs)
+    batches = np.split(year.hours, range(SIDE_BY_SIDE, count, SIDE_BY_SIDE)) if together else []
+    while batches:
+        try:
+            keep("competitive", batch := batches.pop(), competitive_hours(game, batch))
+        except SolverError as error:
+            if len(batch) == 1:
+                failures[int(batch[0]), "competitive"] = f"{type(error).__name__}: {error}"
+            else:
+                batches += np.array_split(batch, 2)
+    return _result(year, stacked, failures)
+
+
+def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, str], str]) -> Result:
+    game, count = year.game, len(year.hours)
     for design in {design for _, design in failures}:
         kept = np.array([(position, design) not in failures for position in year.hours.tolist()])
         stacked[design] = {name: values[kept] for name, values in stacked[design].items()}
     stacked = {design: records for design, records in stacked.items() if len(records["position"])}
     if not stacked:
-        raise SolverError(f"Every hour failed. The first: {failures[min(failures)]}")
+        raise EveryHourFailedError(f"Every hour failed. The first: {failures[min(failures)]}")
 
     synthetic = bool(year.history.attrs["synthetic"])
     label = " (synthetic history)" if synthetic and "synthetic" not in year.file.title.casefold() else ""
@@ -119,7 +155,7 @@ def summarise(year: Year, played: Played) -> Result:
     return result
 
 
-def reproducers(year: Year, result: Result) -> dict[str, str]:
+def reproducers(year: Year, result: Result, prefix: str = "") -> dict[str, str]:
     """For each hour that failed, a case file that plays just that hour."""
     files = {}
     source = "synthetic" if year.history.attrs["synthetic"] else "history"
@@ -134,7 +170,7 @@ def reproducers(year: Year, result: Result) -> dict[str, str]:
         ):
             if key in holder:
                 holder[key] = str(year.file.file((), holder[key]).resolve())
-        name = f"failed-{failure['time'][:13]}-{failure['design']}.yaml"
+        name = f"failed-{prefix}{failure['time'][:13]}-{failure['design']}.yaml"
         options = f"--design {failure['design']} --solver {result.record['method']} --ties {result.record['ties']}"
         files[name] = f"# mkt simulate {name} {options}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"
     return files

@@ -1,0 +1,153 @@
+"""What is solved in many parts, on workers and with checkpoints: a simulation, or a sweep."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from mkt.api.common import Place, Settings, as_yaml, claimed, names_of, recorded, settings_of
+from mkt.case.examples import DEFAULT_SIMULATION
+from mkt.case.load import CaseFile, load_case
+from mkt.inputs.cells import Dialect
+from mkt.inputs.text import digest, expanded
+from mkt.results.folder import Folder
+from mkt.results.result import Result
+from mkt.simulation import variants
+from mkt.simulation.tasks import Tasks
+from mkt.simulation.workers import Workers
+from mkt.studies import study_of
+from mkt.studies.options import Options
+
+Progress = Callable[[int, int], None]  # done, and total
+ITEMS_PER_VARIANT = 10**6  # above any hour's position in a history
+
+
+def simulate(
+    case: Place = DEFAULT_SIMULATION,
+    *,
+    hours: int | str | None = None,
+    history: Place | None = None,
+    seed: int | None = None,
+    designs: str | Sequence[str] = (),
+    settings: Settings = (),
+    solver: str = "auto",
+    ties: str | None = None,
+    time_limit: float | None = None,
+    dialect: Dialect | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    warn: Callable[[str], None] | None = None,
+) -> Result:
+    """Play an offering case through sampled hours of a history; `hours` is a number (default 1000) or "all".
+
+    With `out`, finished hours are saved as they come, and the same call carries on after an interruption. `warn` is
+    given the notes that are known before the first hour.
+    """
+    from mkt.simulation import year
+
+    started, options = time.perf_counter(), Options(names_of(designs), solver, ties, time_limit, dialect or Dialect())
+    tasks, file = Tasks(Workers(workers, scheduler), progress), load_case(case, settings_of(settings, seed))
+    ready = year.prepare(file, options, hours, None if history is None else expanded(history))
+    with claimed(out, "simulate", overwrite) as folder:
+        tasks.begin(folder, ready.inputs(options), len(ready.hours), len(ready.hours), overwrite=overwrite)
+        _say(warn, [*file.notes, *ready.notes])
+        result = recorded(year.play(ready, tasks.run), file, started)
+        tasks.finish(result, csv=csv, files=year.reproducers(ready, result))
+    return result
+
+
+def sweep(
+    case: Place,
+    vary: Mapping[str, Sequence[Any]] | Sequence[str],
+    *,
+    hours: int | str | None = None,
+    history: Place | None = None,
+    seed: int | None = None,
+    designs: str | Sequence[str] = (),
+    settings: Settings = (),
+    solver: str = "auto",
+    ties: str | None = None,
+    time_limit: float | None = None,
+    dialect: Dialect | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: Place | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    warn: Callable[[str], None] | None = None,
+) -> Result:
+    """Run every combination of the values in `vary`, as in `{"units.SP.capacity": [300, 500]}`.
+
+    With `hours` or `history`, each is a simulation. Like one, a sweep with `out` carries on after an interruption.
+    """
+    started, options = time.perf_counter(), Options(names_of(designs), solver, ties, time_limit, dialect or Dialect())
+    if isinstance(vary, Mapping):
+        vary = [
+            f"{key}={','.join(one if isinstance(one, str) else as_yaml(one) for one in values)}"
+            for key, values in vary.items()
+        ]
+    chosen, tasks = variants.combinations(names_of(vary)), Tasks(Workers(workers, scheduler), progress)
+    files = [
+        load_case(case, [*settings_of(settings, seed), *(f"{key}={value}" for key, value in one.items())])
+        for one in chosen
+    ]
+    with claimed(out, "sweep", overwrite) as folder:
+        if hours is None and history is None:
+            results, reproducers = _solved(files, options, tasks, folder, overwrite), dict[str, str]()
+        else:
+            from mkt.simulation import year
+
+            years = [
+                year.prepare(file, options, hours, None if history is None else expanded(history)) for file in files
+            ]
+            inputs = {"variants": chosen, "cases and histories": [ready.inputs(options) for ready in years]}
+            tasks.begin(
+                folder, inputs, len(years[0].hours), sum(len(ready.hours) for ready in years), overwrite=overwrite
+            )
+            _say(warn, [note for note in years[0].notes if all(note in ready.notes for ready in years)])
+            results, reproducers = [], {}
+            for number, ready in enumerate(years):
+                try:
+                    results.append(year.play(ready, partial(tasks.run, offset=number * ITEMS_PER_VARIANT)))
+                    reproducers |= year.reproducers(ready, results[-1], f"variant-{number + 1}-")
+                except year.EveryHourFailedError as error:
+                    results.append(Result("offering", ready.file.title, {}, shortfalls=[str(error)]))
+        for file, result in zip(files, results, strict=True):
+            result.notes = [*file.notes, *result.notes]
+        result = variants.combined(chosen, results)
+        result.record["inputs"] = {path: sha for one in results for path, sha in one.record.get("inputs", {}).items()}
+        result.record["simulated"] = hours is not None or history is not None
+        result = recorded(result, replace(files[0], notes=()), started)
+        tasks.finish(result, csv=csv, files=reproducers)
+    return result
+
+
+def _solved(
+    files: list[CaseFile], options: Options, tasks: Tasks, folder: Folder | None, overwrite: bool
+) -> list[Result]:
+    for file in files:
+        if file.case.gates:  # reads the files that the case names, so that a mistake shows before any solving
+            study_of(file).preview(file, options.dialect)
+    contents = {path: path.read_bytes() for file in files for path in file.named.values()}
+    hashes = {str(path): digest(content) for path, content in contents.items()}
+    networks = [list(file.hashes.values())[1:] for file in files]
+    inputs = {
+        "cases": [file.resolved for file in files],
+        "files": [list(hashes.values()), networks],
+        "options": asdict(options),
+    }
+    tasks.begin(folder, inputs, 0, len(files), overwrite=overwrite)
+    packed = dict(tasks.run(variants.solve_variant, variants.Batch(files, options, contents), list(range(len(files)))))
+    return [replace(variants.unpacked(packed[number]), record={"inputs": hashes}) for number in range(len(files))]
+
+
+def _say(warn: Callable[[str], None] | None, notes: Sequence[str]) -> None:
+    if warn:
+        for note in notes:
+            warn(note)

@@ -1,0 +1,97 @@
+"""What is solved in one go: a case, or an order book."""
+
+import time
+from collections.abc import Sequence
+
+from mkt.api.common import Place, Settings, claimed, names_of, recorded, settings_of
+from mkt.case.load import load_case
+from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.inputs.text import expanded
+from mkt.results import folder as folders
+from mkt.results.result import Result
+from mkt.studies import study_of
+from mkt.studies.options import Options
+
+
+def run(
+    case: Place,
+    *,
+    designs: str | Sequence[str] = (),
+    settings: Settings = (),
+    solver: str = "auto",
+    ties: str | None = None,
+    time_limit: float | None = None,
+    dialect: Dialect | None = None,
+    out: Place | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Solve one case, given as a path or a bundled example's name. With `out`, the result is also saved there.
+
+    `settings` change keys of the case, as in `{"units.SP.capacity": 600}`.
+    """
+    started = time.perf_counter()
+    file = load_case(case, settings_of(settings))
+    options = Options(names_of(designs), solver, ties, time_limit, dialect or Dialect())
+    with claimed(out, "run", overwrite) as folder:
+        result = recorded(study_of(file).run(file, options), file, started)
+        if folder:
+            folder.save(result, csv=csv)
+    return result
+
+
+def clear(
+    orders: Place,
+    *,
+    case: Place | None = None,
+    against: Place | None = None,
+    settings: Settings = (),
+    dialect: Dialect | None = None,
+    out: Place | None = None,
+    csv: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Clear each period of an order book, on one node or on the network of `case`, and compare it `against` prices."""
+    from mkt.studies import order_books
+
+    started = time.perf_counter()
+    if settings and case is None:
+        raise InputError("--set changes a case. Give one with --case.")
+    file = None if case is None else load_case(case, settings_of(settings))
+    with claimed(out, "clear", overwrite) as folder:
+        prices = None if against is None else expanded(against)
+        result = recorded(order_books.clear(expanded(orders), file, prices, dialect or Dialect()), file, started)
+        if folder:
+            folder.save(result, csv=csv)
+    return result
+
+
+def preview(
+    case: Place,
+    *,
+    history: Place | None = None,
+    seed: int | None = None,
+    settings: Settings = (),
+    dialect: Dialect | None = None,
+    scenarios: bool = True,
+) -> Result:
+    """Read a case and all that it names, without solving. With `scenarios`, the tables show what it generates."""
+    from mkt.simulation import setup
+
+    file = load_case(case, settings_of(settings, seed))
+    plan, dialect = file.case.simulation, dialect or Dialect()
+    if not (history or plan.history or plan.synthetic):
+        result: Result = study_of(file).preview(file, dialect)
+    else:
+        found = setup.history_of(file, None if history is None else expanded(history), dialect)
+        past = setup.past_of(file, found)
+        tables = setup.cluster_tables(past, file.case.nodes) if scenarios else {}
+        result = Result("offering", file.title, tables, [*found.attrs["notes"], setup.training_note(past)])
+    result.notes = [*file.notes, *result.notes]
+    return result
+
+
+def load(folder: Place) -> Result:
+    """The results that a run saved."""
+    return folders.load(expanded(folder))

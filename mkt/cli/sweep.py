@@ -1,0 +1,63 @@
+"""mkt sweep"""
+
+from typing import Annotated
+
+from typer import Option
+
+from mkt.cli import options as o
+from mkt.cli.output import Voice
+
+NAME = "sweep"
+EXAMPLE = "mkt sweep nordic --vary units.SP.capacity=300,500,700 --vary market.price_cap=500,3000"
+
+
+def command(
+    case: o.Case,
+    vary: Annotated[list[str], Option("--vary", metavar="KEY=A,B,C", help="Values of a dotted key. Repeatable.")],
+    hours: Annotated[
+        str | None, Option("--hours", metavar="N|all", help="Simulate each variant, in so many hours.")
+    ] = None,
+    history: o.History = None,
+    seed: o.Seed = None,
+    designs: o.Designs = None,
+    settings: o.Settings = None,
+    solver: o.Solver = o.Solvers.auto,
+    ties: o.Ties = None,
+    time_limit: o.TimeLimit = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    decimal: o.Decimal = None,
+    dates: o.Dates = None,
+    timezone: o.Timezone = None,
+    out: o.Out = None,
+    file_format: o.Format = o.Formats.parquet,
+    overwrite: o.Overwrite = False,
+    as_json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """Run every combination of some keys' values, and compare them."""
+    from mkt.api import sweep
+
+    voice = Voice(quiet=quiet)
+    with voice.progress("hours" if hours or history else "variants") as progress:
+        result = sweep(
+            case,
+            vary,
+            hours=hours,
+            history=history,
+            seed=seed,
+            designs=designs or (),
+            settings=settings or (),
+            solver=solver.value,
+            ties=ties and ties.value,
+            time_limit=time_limit,
+            dialect=o.dialect(decimal, dates, timezone),
+            workers=workers,
+            scheduler=scheduler,
+            out=o.folder(out, case),
+            csv=file_format == "csv",
+            overwrite=overwrite,
+            progress=progress,
+            warn=voice.note,
+        )
+    voice.finish(result, as_json=as_json)
