@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mkt.api import clear, load, run, simulate, sweep
+    from mkt.api import clear, load, report, run, simulate, sweep
 
 __version__ = "0.1.0"
-__all__ = ["clear", "load", "run", "simulate", "sweep"]
+__all__ = ["clear", "load", "report", "run", "simulate", "sweep"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from mkt.api.common import Place, Settings, claimed, names_of, recorded, settings_of
 from mkt.case.load import load_case
@@ -95,3 +96,10 @@ def preview(
 def load(folder: Place) -> Result:
     """The results that a run saved."""
     return folders.load(expanded(folder))
+
+
+def report(folder: Place) -> Path:
+    """Write report.html into a folder of results, and return its path."""
+    from mkt.results.report import write_report
+
+    return write_report(expanded(folder))

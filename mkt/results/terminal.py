@@ -96,14 +96,15 @@ def show_scenarios(result: Result) -> None:
             print_table(f"{name.capitalize()}: {value.replace('_', ' ')}, MW", wide, MOST_SCENARIOS)
 
 
+def comparison(sweep: Result) -> pd.DataFrame:
+    """A row for each variant and design, with the first metrics."""
+    summary = sweep["summary"]
+    return _wide(summary[summary["metric"].isin(summary["metric"].unique()[:SWEPT_METRICS])], "metric", "value")
+
+
 def _sections(result: Result) -> Iterator[Section]:
     if result.command == "sweep":
-        summary = result["summary"]
-        shown = summary["metric"].unique()[:SWEPT_METRICS]
-        yield (
-            "Comparison; the table 'summary' has every metric",
-            _wide(summary[summary["metric"].isin(shown)], "metric", "value"),
-        )
+        yield "Comparison; the table 'summary' has every metric", comparison(result)
         return
     if result.command == "clear":
         yield "Prices", result["prices"]

@@ -13,7 +13,7 @@ from mkt.simulation.hour import Game, Record
 from mkt.studies import offering
 from mkt.studies.accuracy import accuracy_table
 from mkt.studies.causes import cause_table
-from mkt.studies.tables import offer_table
+from mkt.studies.tables import offer_table, unit_table
 
 WATCHED = ("markup", "withheld", "pivotal", "residual_supply_index")
 COMPARED = ("profit", "consumer_payment", "production_cost")
@@ -46,7 +46,7 @@ def year_tables(case: xr.Dataset, game: Game, played: dict[str, Record]) -> Tabl
                 for row, one in alone
             ]
             parts[design]["causes"] = pd.concat(causes, ignore_index=True)
-    return {**by_design(parts), "differences": _differences(hourly)}
+    return {**by_design(parts), "differences": _differences(hourly), "units": unit_table(case)}
 
 
 def against_real_prices(prices: pd.DataFrame, history: xr.Dataset) -> pd.DataFrame:

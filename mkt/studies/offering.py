@@ -2,10 +2,13 @@
 
 import time
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mkt.arrays import Floats
 from mkt.bilevel.certificate import certify
+from mkt.bilevel.curves import residual_demand
 from mkt.bilevel.problem import Conduct, Problem
 from mkt.bilevel.strategy import Method, best_offers, solver_for
 from mkt.case.dataset import to_dataset
@@ -17,15 +20,25 @@ from mkt.market.clearing import IN_TURN, TOGETHER, Clearing
 from mkt.market.export import build_market, scenarios_of
 from mkt.market.market import STAGES, Market, Offers, Outcome, Scenarios
 from mkt.market.settlement import own_profit
-from mkt.results.result import Axis, Result, Tables, by_design, long_table, summary_table
+from mkt.results.result import DECIMALS, Axis, Result, Tables, by_design, long_table, summary_table
 from mkt.solver.milp import Limits
 from mkt.studies.causes import cause_table
 from mkt.studies.options import Options
-from mkt.studies.tables import accounts, expected, offer_table, outcome_tables, preview, scenario_axis, scenario_table
+from mkt.studies.tables import (
+    accounts,
+    expected,
+    offer_table,
+    outcome_tables,
+    preview,
+    scenario_axis,
+    scenario_table,
+    unit_table,
+)
 
 __all__ = ["DESIGNS", "preview", "run"]
 DESIGNS = ("competitive", "sequential", "joint")
 SESSIONS = {"competitive": IN_TURN, "sequential": IN_TURN, "joint": TOGETHER}
+MOST_CURVES = 12  # scenarios whose residual demand is traced
 VISIBLE = 0.005  # a difference of profit that shows in the terminal
 
 
@@ -63,7 +76,7 @@ def run(file: CaseFile, options: Options) -> Result:
         result.notes.insert(
             0, f"Solved by the {method.solver.replace('kkt', 'KKT')} method, with {ties} ties, and certified."
         )
-    result.tables = {**by_design(parts), "scenarios": scenario_table(case)}
+    result.tables = {**by_design(parts), "scenarios": scenario_table(case), "units": unit_table(case)}
     result.record = {"method": method.solver, "ties": ties, "timings": seconds}
     return result
 
@@ -93,8 +106,20 @@ def _design(design: str, case: xr.Dataset, problem: Problem, method: Method, res
     return {
         "summary": summary_table({"profit": profit, "profit_replayed": paid, **means, "gap": gap}),
         "offers": offer_table(case, market, own),
+        "residual_demand": _residual_table(case, problem, outcome),
         **tables(case, market, scenarios, outcome, watched, scenario_axis(case)),
     }
+
+
+def _residual_table(case: xr.Dataset, problem: Problem, outcome: Outcome) -> pd.DataFrame:
+    likeliest = np.sort(np.argsort(-problem.scenarios.probability, kind="stable")[:MOST_CURVES])
+    rows = [
+        (case["scenario"].values[scenario], STAGES[stage], case["node"].values[node], *step)
+        for scenario in likeliest
+        for stage, node, *step in residual_demand(problem, outcome.schedule, scenario)
+    ]
+    kinds = dict.fromkeys(("scenario", "stage", "node"), "str") | dict.fromkeys(("from", "to", "price"), "float")
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).round(DECIMALS)
 
 
 def explain_replay(profit: float, replayed: float, *, robust: bool) -> str:

@@ -26,6 +26,18 @@ def scenario_axis(case: xr.Dataset) -> Axis:
     return {"scenario": case["scenario"].values}
 
 
+def unit_table(case: xr.Dataset) -> pd.DataFrame:
+    """Where each unit is, and who owns it."""
+    blocks = pd.DataFrame(
+        {
+            "unit": case["unit"].values,
+            "node": case["node"].values[case["block_node"].values],
+            "firm": case["firm"].values,
+        }
+    )
+    return blocks.drop_duplicates(ignore_index=True).astype("str")
+
+
 def scenario_table(case: xr.Dataset) -> pd.DataFrame:
     return long_table([scenario_axis(case)], probability=case["probability"].values)
 

@@ -1,0 +1,57 @@
+"""A result as one HTML page that opens offline. Each kind of result has a module with `finding` and `parts`."""
+
+from pathlib import Path
+from types import ModuleType
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from mkt.results.folder import REPORT, load, write_atomically
+from mkt.results.report import cmt, designs, gates, offering, order_books, simulation, sweep
+from mkt.results.report.parts import COLOURS, Chart, listing
+from mkt.results.result import Result
+from mkt.results.terminal import comparison
+
+BY_COMMAND = {"simulate": simulation, "sweep": sweep, "clear": order_books}
+BY_STUDY = {
+    "offering": offering,
+    "gates": gates,
+    "cmt": cmt,
+    "clearing": designs,
+    "equilibrium": designs,
+    "investment": designs,
+}
+MOST_NOTES = 30
+
+
+def write_report(folder: Path) -> Path:
+    write_atomically(folder / REPORT, page(load(folder)).encode())
+    return folder / REPORT
+
+
+def page(result: Result) -> str:
+    kind: ModuleType = BY_COMMAND.get(result.command) or BY_STUDY[result.study]
+    if result.command == "sweep":
+        summary = listing("The variants side by side", comparison(result), most_rows=200)
+    else:
+        summary = listing(
+            "Means per hour" if result.command == "simulate" else "The designs side by side",
+            result.summary.reset_index(),
+        )
+    parts = list(kind.parts(result))
+    charts = [part for part in parts if isinstance(part, Chart)]
+    template = Environment(loader=PackageLoader(__name__, ""), autoescape=True, undefined=StrictUndefined).get_template(
+        "page.html"
+    )
+    return template.render(
+        result=result,
+        finding=kind.finding(result),
+        summary=summary,
+        notes=result.notes[:MOST_NOTES],
+        charts=charts,
+        figures=[{"data": chart.traces, "layout": chart.layout, "name": chart.title} for chart in charts],
+        listings=[part for part in parts if not isinstance(part, Chart)],
+        colours=COLOURS,
+        library=Markup(get_plotlyjs()),
+    )

@@ -1,0 +1,127 @@
+"""The market design studies: clearing, equilibrium and investment."""
+
+import pandas as pd
+
+from mkt.results.report.parts import (
+    COLOURS,
+    MONEY,
+    PRICE,
+    VOLUME,
+    Parts,
+    amount,
+    bars,
+    by,
+    chart,
+    expected,
+    in_turn,
+    line,
+    listing,
+    words,
+)
+from mkt.results.result import Result
+
+MOST_CANDIDATES = 6
+
+
+def finding(result: Result) -> str:
+    summary = result.summary
+    if result.study == "clearing":
+        losers = result["losses"].groupby("design", sort=False)["firm"].nunique()
+        risk = "; ".join(f"{count} under {design}" for design, count in losers.items()) or "none"
+        return f"The expected total cost is {in_turn(summary.loc['total_cost'])}. Firms that lose money in some scenario: {risk}."
+    if result.study == "equilibrium":
+        loss = (
+            f" Market power costs {amount(summary.loc['deadweight_loss', 'cournot'])} of welfare."
+            if "cournot" in summary
+            else ""
+        )
+        return f"The day-ahead price is {in_turn(summary.loc['day_ahead_price'])}.{loss}"
+    said = f"The firm builds, in MW, {in_turn(summary.loc['built'])}."
+    if "day_ahead" in summary:
+        plan = summary["day_ahead"]
+        said += f" The plan that ignores forecast errors promises {amount(plan['profit'])} a year, and earns {amount(plan['profit_settled'])} once they are settled."
+    return said
+
+
+def parts(result: Result) -> Parts:
+    scenarios, dispatch = result["scenarios"], result["dispatch"]
+    if result.study == "investment":
+        yield from _investment(result)
+    schedule = expected(dispatch[dispatch["stage"] == "day_ahead"], scenarios, ["design", "unit"], "quantity")
+    sellers = schedule[~schedule["unit"].isin(schedule["unit"][schedule["quantity"] < 0])]
+    yield bars("The day-ahead schedule, expected", sellers, "unit", "quantity", "Unit", VOLUME)
+    if result.study == "equilibrium":
+        summary = result["summary"]
+        shares = summary[
+            summary["metric"].isin(["consumer_surplus", "producer_surplus", "congestion_rent", "deadweight_loss"])
+        ]
+        yield bars(
+            "Surpluses",
+            shares.assign(metric=shares["metric"].map(words)),
+            "metric",
+            "value",
+            "Part of welfare",
+            f"Surplus ({MONEY})",
+        )
+        yield bars(
+            "Each firm's gain from the intraday market",
+            result["firms"],
+            "firm",
+            "intraday_gain",
+            "Firm",
+            f"Gain ({MONEY})",
+        )
+    profits = result["profits"]
+    if result.study == "investment":
+        profits = profits[profits["firm"] == result.record["case"]["strategic"]]
+    else:
+        yield bars("Expected profit by firm", result["firms"], "firm", "profit", "Firm", f"Profit ({MONEY})")
+    totals = profits.groupby(["firm", "design", "scenario"], sort=False)["profit"].sum().reset_index()
+    swing = totals.groupby(["firm", "design"], sort=False)["profit"].std().groupby("firm", sort=False).max().dropna()
+    for firm in swing[swing > 0].nlargest(2).index:
+        yield bars(
+            f"{firm}: profit in each scenario",
+            totals[totals["firm"] == firm],
+            "scenario",
+            "profit",
+            "Scenario",
+            f"Operating profit ({MONEY}/h)",
+        )
+    prices = (
+        result["prices"]
+        .query("stage == 'intraday'")
+        .groupby(["design", "scenario"], sort=False)["price"]
+        .mean()
+        .reset_index()
+    )
+    if len(prices):
+        yield bars("The intraday price, mean of the nodes", prices, "scenario", "price", "Scenario", PRICE)
+    for name, title in (
+        ("losses", "Who loses money, and when"),
+        ("out_of_merit", "Day-ahead MW sold below cost, or (negative) unsold above it"),
+    ):
+        if len(result.tables.get(name, ())):
+            yield listing(title, result[name])
+
+
+def _investment(result: Result) -> Parts:
+    yield bars("What is built", result["built"], "unit", "capacity", "Candidate", "Capacity (MW)")
+    plans: pd.DataFrame = result["plans"]
+    for unit, rows in list(by(plans, "unit"))[:MOST_CANDIDATES]:
+        best = (
+            rows.groupby(["design", "capacity"], sort=False)["profit"]
+            .max()
+            .reset_index()
+            .sort_values("capacity", kind="stable")
+        )
+        traces = [
+            line(design, own["capacity"], own["profit"], COLOURS[design], markers=True)
+            for design, own in by(best, "design")
+        ]
+        yield chart(
+            f"Profit against the capacity of {unit}",
+            traces,
+            "Capacity (MW)",
+            f"Profit ({MONEY}/year)",
+            "With the other candidates at their best.",
+        )

@@ -1,0 +1,154 @@
+"""A wind producer's gates."""
+
+import numpy as np
+import pandas as pd
+
+from mkt.results.report.parts import (
+    BLACK,
+    COLOURS,
+    GREY,
+    MONEY,
+    PRICE,
+    VOLUME,
+    Chart,
+    Parts,
+    Trace,
+    amount,
+    bars,
+    by,
+    chart,
+    in_turn,
+    line,
+    listing,
+    steps,
+    text,
+)
+from mkt.results.result import Result
+
+WINDOW = 3.0  # the curves are shown this many times the largest offer either side of their crossing
+
+
+def finding(result: Result) -> str:
+    summary = result.summary
+    said = f"The producer expects {in_turn(summary.loc['profit'])}, beyond its day-ahead sale."
+    if "strategic" in summary:
+        best = summary["strategic"]
+        said += f" Of its strategic gain of {amount(best['gain'])} over staying out, {amount(best['arbitrage_gain'])} is arbitrage between markets and {amount(best['price_effect'])} comes from moving prices."
+    return said
+
+
+def parts(result: Result) -> Parts:
+    yield _tree(result["tree"])
+    yield bars("Expected revenue by market", result["markets"], "stage", "profit", "Market", f"Revenue ({MONEY})")
+    books, offers = result["books"], result["offers"]
+    for stage, orders in by(books[books["book"] == 1], "stage"):
+        firsts = offers[offers["stage"] == stage].groupby("design", sort=False).head(1)
+        yield _curves(stage, orders, firsts[firsts["quantity"] > 0])
+    if len(submitted := offers[offers["quantity"] > 0]):
+        yield listing("The producer's offers", submitted.drop(columns=["unit", "block"]))
+
+
+def _tree(tree: pd.DataFrame) -> Chart:
+    """Every branch of a stage follows every branch of the stage before, so each stage is drawn once."""
+    layers = list(tree.groupby(["stage", "kind"], sort=False))
+    heights = [np.linspace(1, -1, len(rows) + 2)[1:-1] for _, rows in layers]
+    links = np.array(
+        [
+            (place - 1, before, place, after)
+            for place in range(1, len(layers))
+            for before in heights[place - 1]
+            for after in heights[place]
+        ]
+    )
+    gaps = np.full(len(links), np.nan)
+    traces: list[Trace] = [
+        line(
+            "",
+            np.column_stack([links[:, 0], links[:, 2], gaps]).ravel(),
+            np.column_stack([links[:, 1], links[:, 3], gaps]).ravel(),
+            "#cccccc",
+            width=1,
+        )
+    ]
+    for place, ((_, kind), rows) in enumerate(layers):
+        names = [
+            f"book {row.branch}" if kind.startswith("book") else f"{'× ' * kind.startswith('wind')}{row.value:.3g}"
+            for row in rows.itertuples()
+        ]
+        labels = [f"{name}<br>{chance:.0%}" for name, chance in zip(names, rows["probability"], strict=True)]
+        dots = {
+            "x": [place] * len(rows),
+            "y": heights[place].tolist(),
+            "text": labels,
+            "textposition": "top center",
+            "hoverinfo": "text",
+        }
+        traces.append({"type": "scatter", "mode": "markers+text", "marker": {"color": BLACK, "size": 9}, **dots})
+    ticks = [
+        f"{text(stage)}<br>{kind.split()[-1] if kind.startswith('bal') else kind.split()[0]}"
+        for (stage, kind), _ in layers
+    ]
+    axis = {
+        "tickvals": list(range(len(layers))),
+        "ticktext": ticks,
+        "tickangle": 0,
+        "showgrid": False,
+        "zeroline": False,
+    }
+    caption = "Wind factors, books and balancing prices (currency/MWh), with their probabilities."
+    return chart(
+        "The tree",
+        traces,
+        "Stage",
+        "",
+        caption,
+        xaxis=axis,
+        yaxis={"visible": False, "range": [-1, 1]},
+        showlegend=False,
+    )
+
+
+def _curves(stage: str, orders: pd.DataFrame, offers: pd.DataFrame) -> Chart:
+    def curve(side: str, own: pd.DataFrame | None = None) -> pd.DataFrame:
+        rows = pd.concat([own, orders[orders["side"] == side]])[["price", "quantity"]]
+        return rows.sort_values("price", ascending=side == "sell", kind="stable")
+
+    supply, demand = curve("sell"), curve("buy")
+    traces = []
+    for design, own in by(offers, "design"):
+        rows = curve(side := own["side"].iloc[0], own)
+        traces.append(
+            steps(
+                f"{design}: {'supply' if side == 'sell' else 'demand'}",
+                rows["quantity"],
+                rows["price"],
+                COLOURS[design],
+            )
+        )
+    traces += [
+        steps(f"absent: {name}", rows["quantity"], rows["price"], GREY, dash=dash)
+        for name, rows, dash in (("supply", supply, "solid"), ("demand", demand, "dot"))
+    ]
+    layout = {}
+    if len(supply) and len(demand):
+        crossing = max(
+            min(supply["quantity"][supply["price"] <= price].sum(), demand["quantity"][demand["price"] >= price].sum())
+            for price in supply["price"]
+        )
+        width = WINDOW * max(offers["quantity"].max() if len(offers) else 0.0, orders["quantity"].median())
+        near = pd.concat(
+            [
+                rows["price"][
+                    (rows["quantity"].cumsum() > crossing - width)
+                    & (rows["quantity"].cumsum() - rows["quantity"] < crossing + width)
+                ]
+                for rows in (supply, demand)
+            ]
+        )
+        margin = 0.1 * np.ptp(near) or 1.0
+        layout = {
+            "xaxis": {"range": [max(0.0, crossing - width), crossing + width]},
+            "yaxis": {"range": [near.min() - margin, near.max() + margin]},
+        }
+    caption = "The first branch, all zones together, around the crossing. Each design changes the side that the producer is on."
+    return chart(f"{stage}: supply and demand", traces, VOLUME, PRICE, caption, **layout)

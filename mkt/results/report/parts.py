@@ -1,0 +1,163 @@
+"""What a report is made of. Charts are plain Plotly figures; every name in them is escaped, as Plotly reads some HTML."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mkt.results.terminal import figure
+
+Trace = dict[str, Any]
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, RED, GREEN, PINK, ORANGE, SKY, GREY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#8c8c8c",
+    "#222222",
+)
+COLOURS = {
+    "competitive": BLUE,
+    "sequential": RED,
+    "joint": GREEN,
+    "stochastic": PINK,
+    "absent": GREY,
+    "strategic": RED,
+    "cournot": ORANGE,
+    "day_ahead": SKY,
+    "curtailed": BLUE,
+    "relaxed": ORANGE,
+    "nodal": BLACK,
+}
+OTHERS = (BLACK, SKY, ORANGE, PINK, GREY, GREEN, BLUE, RED)  # for series that are not designs
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+PRICE, VOLUME, MONEY = "Price (currency/MWh)", "Volume (MW)", "currency"
+MOST_ROWS, MOST_BARS = 40, 24
+DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    traces: list[Trace]
+    layout: dict[str, Any]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    caption: str = ""
+
+
+Part = Chart | Listing
+Parts = Iterator[Part]
+
+
+def text(name: Any) -> str:
+    return escape(str(name), quote=False)
+
+
+def words(name: str) -> str:
+    return name.replace("day_ahead", "day-ahead").replace("_", " ")
+
+
+def amount(value: float) -> str:
+    return f"{round(value) + 0:,}" if abs(value) >= 1000 else figure(float(value))
+
+
+def numbers(values: Iterable[Any]) -> list[Any]:
+    return [
+        None if not np.isfinite(value) else round(value, DIGITS)
+        for value in np.asarray(list(values), dtype=float).tolist()
+    ]
+
+
+def line(name: Any, x: Iterable[Any], y: Iterable[Any], colour: str, *, markers: bool = False, **style: Any) -> Trace:
+    x = list(x)
+    places = [text(value) for value in x] if x and not isinstance(x[0], int | float | np.number) else numbers(x)
+    mode = "lines+markers" if markers else "lines"
+    return {
+        "type": "scatter",
+        "mode": mode,
+        "name": text(name),
+        "x": places,
+        "y": numbers(y),
+        "line": {"color": colour, "width": 2, **style},
+    }
+
+
+def steps(
+    name: Any, volumes: Iterable[float], prices: Iterable[float], colour: str, *, start: float = 0.0, **style: Any
+) -> Trace:
+    """A curve that holds each price for its volume."""
+    ends = start + np.cumsum([0.0, *volumes])
+    return line(name, np.repeat(ends, 2)[1:-1], np.repeat(list(prices), 2), colour, **style)
+
+
+def chart(title: str, traces: list[Trace], x: str, y: str, caption: str = "", **layout: Any) -> Chart:
+    for side, label in (("xaxis", x), ("yaxis", y)):
+        layout[side] = {
+            "title": {"text": text(label), "standoff": 8},
+            "automargin": True,
+            "gridcolor": "#e8e8e8",
+            "zerolinecolor": "#bbb",
+            **layout.get(side, {}),
+        }
+    return Chart(title, traces, layout, caption)
+
+
+def bars(title: str, table: pd.DataFrame, label: str, value: str, x: str, y: str, caption: str = "") -> Chart:
+    """A group of bars for each label, with one bar for each design. Of many labels, the largest are kept."""
+    size = table[value].abs().groupby(table[label], sort=False).max()
+    if len(size) > MOST_BARS:
+        table, caption = (
+            table[table[label].isin(size.nlargest(MOST_BARS).index)],
+            f"The largest {MOST_BARS} of {len(size):,}. {caption}",
+        )
+    traces = [
+        {
+            "type": "bar",
+            "name": design,
+            "x": [text(name) for name in rows[label]],
+            "y": numbers(rows[value]),
+            "marker": {"color": COLOURS[design]},
+        }
+        for design, rows in by(table, "design")
+    ]
+    return chart(title, traces, x, y, caption, xaxis={"type": "category"}, barmode="group")
+
+
+def listing(title: str, table: pd.DataFrame, caption: str = "", most_rows: int = MOST_ROWS) -> Listing:
+    rows = [
+        [figure(value, row.get("metric", name)) for name, value in row.items()]
+        for row in table.head(most_rows).to_dict("records")
+    ]
+    more = f"The first {most_rows} of {len(table):,} rows. " * (len(table) > most_rows)
+    return Listing(
+        title, [str(name) for name in table], rows, [table[name].dtype.kind in "fi" for name in table], more + caption
+    )
+
+
+def by(table: pd.DataFrame, key: str) -> Iterator[tuple[Any, pd.DataFrame]]:
+    yield from table.groupby(key, sort=False, observed=True)
+
+
+def expected(table: pd.DataFrame, scenarios: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
+    weighted = table[value] * table["scenario"].map(scenarios.set_index("scenario")["probability"])
+    return weighted.groupby([table[key] for key in keys], sort=False).sum().rename(value).reset_index()
+
+
+def in_turn(values: pd.Series) -> str:
+    """`1,000 under competitive, 2,000 under sequential and 1,500 under joint`."""
+    parts = [f"{amount(value)} under {design}" for design, value in values.dropna().items()]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -1,0 +1,136 @@
+"""A simulated year."""
+
+import numpy as np
+import pandas as pd
+
+from mkt.results.report.offering import WIDE, causes
+from mkt.results.report.parts import (
+    BLACK,
+    COLOURS,
+    MONEY,
+    OTHERS,
+    PRICE,
+    Parts,
+    amount,
+    bars,
+    by,
+    chart,
+    in_turn,
+    line,
+    listing,
+    numbers,
+    text,
+    words,
+)
+from mkt.results.result import Result
+
+BEST_HOURS = 10
+
+
+def finding(result: Result) -> str:
+    history = "a synthetic history" if result.record["synthetic"] else "the history"
+    if "profit" not in result.summary.index:
+        return "No hour was finished in every design."
+    said = f"In {result.record['hours']:,} hours of {history}, the firm earns a mean of {in_turn(result.summary.loc['profit'])} per hour."
+    pairs = result["differences"].query("metric == 'profit'").tail(1)
+    for pair in pairs.itertuples():
+        verdict = "so chance could explain it" if pair.low <= 0 <= pair.high else "so chance is unlikely to explain it"
+        said += f" The difference of {pair.design} from {pair.against} is {amount(pair.difference)} (95 % interval {amount(pair.low)} to {amount(pair.high)}), {verdict}."
+    return said
+
+
+def parts(result: Result) -> Parts:
+    hours, prices = result["hours"], result["prices"]
+    if len(result["differences"]):
+        yield listing("Paired differences per hour, with 95 % intervals", result["differences"])
+    units = result["units"]
+    node = units["node"][units["firm"] == result.record["case"]["strategic"]].iloc[0]
+    for stage, rows in by(prices[prices["node"] == node], "stage"):
+        traces = [
+            line(
+                design,
+                100 * np.arange(len(own) + 1) / len(own),
+                np.sort([*own["price"], own["price"].min()])[::-1],
+                COLOURS[design],
+                shape="hv",
+            )
+            for design, own in by(rows, "design")
+        ]
+        logarithmic = rows["price"].min() > 0 and rows["price"].max() > WIDE * rows["price"].min()
+        axis = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if logarithmic else {}
+        yield chart(
+            f"Duration of the {words(stage)} price in {node}",
+            traces,
+            "Share of hours at or above the price (%)",
+            PRICE + ", log scale" * logarithmic,
+            yaxis=axis,
+        )
+    traces = [
+        line(design, rows["time"].dt.strftime("%Y-%m-%d %H:%M"), rows["profit"].cumsum(), COLOURS[design], shape="hv")
+        for design, rows in by(hours, "design")
+    ]
+    yield chart(
+        "The firm's cumulative profit",
+        traces,
+        "Time (UTC), sampled hours only",
+        f"Profit ({MONEY})",
+        xaxis={"type": "date"},
+    )
+    best = hours.groupby("time")["profit"].max().nlargest(BEST_HOURS).index
+    top = hours.set_index("time").loc[best].reset_index()
+    totals = hours.groupby("design", sort=False)["profit"].sum()
+    shares = ", ".join(
+        f"{top['profit'][top['design'] == design].sum() / total:.0%} under {design}"
+        for design, total in totals.items()
+        if total > 0
+    )
+    top["hour"] = top["time"].dt.strftime("%Y-%m-%d %H:%M")
+    yield bars(
+        "The hours that made the most",
+        top,
+        "hour",
+        "profit",
+        "Hour (UTC)",
+        f"Profit ({MONEY})",
+        f"Their share of all the profit: {shares}." if shares else "",
+    )
+    yield from _clusters(result)
+    if len(result.tables.get("accuracy", ())):
+        yield listing("Day-ahead prices against the real ones", result["accuracy"])
+    yield from causes(result, "time")
+
+
+def _clusters(result: Result) -> Parts:
+    if "clusters" in result.tables:
+        totals: pd.DataFrame = (
+            result["clusters"]
+            .groupby("cluster")
+            .agg({"forecast_error": "sum", "imbalance": "sum", "probability": "first"})
+        )
+        dots = {
+            "type": "scatter",
+            "mode": "markers+text",
+            "x": numbers(totals["forecast_error"]),
+            "y": numbers(totals["imbalance"]),
+            "text": [text(f"{chance:.0%}") for chance in totals["probability"]],
+            "marker": {"size": numbers(16 + 70 * np.sqrt(totals["probability"])), "color": OTHERS[1], "opacity": 0.7},
+        }
+        yield chart(
+            "The producer's scenarios",
+            [dots],
+            "Forecast error, all nodes (MW)",
+            "Imbalance, all nodes (MW)",
+            "Cluster centres, with their probabilities.",
+            showlegend=False,
+        )
+    if "validation" in result.tables:
+        loss = result["validation"]
+        caption = f"The simulation used k = {result.record['case']['simulation']['clusters']}."
+        yield chart(
+            "Validation loss",
+            [line("loss", loss["k"], loss["loss"], BLACK, markers=True)],
+            "Clusters (k)",
+            "Mean squared distance (MW²)",
+            caption,
+            showlegend=False,
+        )
