@@ -45,7 +45,7 @@ def residual_demand(problem: Problem, schedule: Floats, scenario: int) -> Iterat
                     )
 
                 margin = MARGIN * sizes[0]
-                ends = (-sizes[DOWN] - margin, sizes[UP] + margin) if stage else (0.0, sizes[0] + margin)
+                ends = (-sizes[DOWN] - margin, sizes[UP] + margin) if stage else (-margin, sizes[0] + margin)
                 cells = explore(
                     tuple((end, 0.0) for end in ends), tangent, market.volume_tolerance, market.rules.price_tolerance
                 )

@@ -4,9 +4,9 @@ import pandas as pd
 
 from mkt.results.report.network import network_chart
 from mkt.results.report.parts import (
+    BLACK,
     COLOURS,
     DASHES,
-    GREY,
     MONEY,
     PRICE,
     Parts,
@@ -43,23 +43,19 @@ def parts(result: Result) -> Parts:
         .sum()
         .reset_index()
     )
-    yield bars("The firm's profit in each scenario", own, "scenario", "profit", "Scenario", f"Profit ({MONEY})")
-    residual = (
-        result["residual_demand"]
-        if "residual_demand" in result.tables
-        else pd.DataFrame(columns=["design", "stage", "node"])
-    )
-    homes = result["units"].set_index("unit")["node"] if "units" in result.tables else pd.Series()
-    for (stage, design, node), curves in residual.groupby(["stage", "design", "node"], sort=True):
+    residual = result["residual_demand"]
+    homes = result["units"].set_index("unit")["node"]
+    for (design, stage, node), curves in residual.groupby(["design", "stage", "node"], sort=False):
         mine = offers[(offers["design"] == design) & (offers["stage"] == stage) & (offers["unit"].map(homes) == node)]
         traces = [
             steps(
                 scenario,
                 rows["to"] - rows["from"],
                 rows["price"],
-                GREY,
+                BLACK,
                 start=rows["from"].iloc[0],
                 dash=DASHES[number % len(DASHES)],
+                width=1.3,
             )
             for number, (scenario, rows) in enumerate(by(curves, "scenario"))
         ]
@@ -67,14 +63,15 @@ def parts(result: Result) -> Parts:
         logarithmic = prices.min() > 0 and prices.max() > WIDE * prices.min()
         yield chart(
             f"{design}: {words(stage)} offers and residual demand in {node}",
-            [*traces, _offer_curve(mine, COLOURS[design])],
+            [_offer_curve(mine, COLOURS[design]), *traces],
             "The firm's sale (MW; negative when it buys)",
             PRICE + ", log scale" * logarithmic,
-            "Grey: the price that the rest of the market leaves, by scenario.",
+            "Thin lines: the price that the rest of the market leaves, by scenario.",
             yaxis={"type": "log", "dtick": "D2", "minorloglabels": "complete"}
             if logarithmic
             else {"rangemode": "tozero"},
         )
+    yield bars("The firm's profit in each scenario", own, "scenario", "profit", "Scenario", f"Profit ({MONEY})")
     scenario = own.loc[own["profit"].idxmax(), "scenario"]
     prices, flows = (
         table[(table["scenario"] == scenario) & (table["stage"] == "intraday")]
@@ -102,7 +99,7 @@ def _offer_curve(offers: pd.DataFrame, colour: str) -> Trace:
         ordered["price"],
         colour,
         start=-offers["quantity"][offers["side"] == "buy"].sum(),
-        width=4,
+        width=5,
     )
 
 
