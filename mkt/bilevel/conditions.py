@@ -36,6 +36,11 @@ class Reply:
     dual_ranges: tuple[Floats, Floats]
 
 
+def finite(bounds: Floats) -> Floats:
+    """As coefficients of their duals: a bound that is infinite has none."""
+    return np.where(np.isfinite(bounds), bounds, 0.0)
+
+
 def add_point(model: Builder, program: Program, ranges: tuple[Floats, Floats]) -> Ints:
     return model.variables(
         len(program.cost), np.maximum(program.lower, ranges[0]), np.minimum(program.upper, ranges[1])

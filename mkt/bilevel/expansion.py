@@ -5,10 +5,13 @@ Strong duality fails here, because what the rivals can regulate depends on the d
 
 import numpy as np
 
-from mkt.arrays import Ints
+from mkt.arrays import Floats, Ints
+from mkt.bilevel.conditions import Entries, Follower, finite
 from mkt.bilevel.problem import Problem
-from mkt.market.market import DOWN, SELLS, UP
+from mkt.market.auction import Auction
+from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP
 from mkt.solver.builder import Builder
+from mkt.solver.program import Program
 
 MOST_DEFAULT_STEPS = 1023
 FINEST = 1e-3  # of a lot: volumes are taken to this precision when looking for their common divisor
@@ -36,10 +39,14 @@ def choose_step(problem: Problem, step: float | None) -> tuple[float, str]:
     return step, f"The KKT method valued intraday volumes on a step of {step:g} MW (offering.volume_step). {caveat}"
 
 
-def add_expanded_revenue(model: Builder, problem: Problem, volumes: Ints, prices: Ints, step: float) -> None:
-    """`prices` is scenario × node. What is left over after whole steps is valued at the worst price."""
+def add_expanded_revenue(model: Builder, problem: Problem, volumes: Ints, prices: Ints, step: float) -> Entries:
+    """Gain the revenue, and return it by scenario.
+
+    `prices` is scenario × node. What is left over after whole steps is valued at the worst price.
+    """
     probability, count = problem.scenarios.probability[:, None], len(prices)
     each = np.arange(count)[:, None]
+    revenue: Entries = []
     for node in np.unique(problem.node):
         here = problem.node == node
         for offer in (UP, DOWN):
@@ -54,3 +61,46 @@ def add_expanded_revenue(model: Builder, problem: Problem, volumes: Ints, prices
             model.each([(1.0, paid), (-sign, prices[:, [node]]), (-worst, bits)], upper=-worst)
             model.gain(probability * worth, paid)
             model.gain(probability * worst, rest)
+            revenue += [(each, worth, paid), (each, np.array(worst), rest)]
+    return revenue
+
+
+def limit_revenue(
+    model: Builder, auction: Auction, program: Program, follower: Follower, schedule: Ints, revenue: Entries
+) -> None:
+    """revenue ≤ price × imbalance − the cost of rivals and slacks − Σ dual × the least room that each limit can have.
+
+    With the true room, which depends on the day-ahead schedule, this is strong duality. So it cuts off no solution,
+    only relaxations, in which price × volume can be far more than anyone pays.
+    """
+    market, scenarios, count = auction.market, auction.scenarios, len(auction.scenarios)
+    point, duals, at_lower, at_upper = (
+        values.reshape(count, -1) for values in (follower.point, follower.duals, follower.at_lower, follower.at_upper)
+    )
+    cost, lower, upper = (values.reshape(count, -1) for values in (program.cost, program.lower, program.upper))
+    rivals, find = np.flatnonzero(~market.blocks.strategic), auction.layout.find_columns
+    slacks = market.named("unserved", "dumped", stages=auction.stages)
+    paid, flows = (
+        find(np.append(market.offer_columns[[UP, DOWN]][:, rivals], slacks)),
+        find(market.columns["intraday/flow"]),
+    )
+    headroom, footroom = (
+        auction.layout.find_rows(market.rows[f"intraday/{name}"][rivals]) for name in ("headroom", "footroom")
+    )
+    least_sold, most_sold = _bounds(model, schedule[:, market.offer_columns[DAY_AHEAD, rivals]])
+    least_flow, most_flow = _bounds(model, schedule[:, market.columns["day_ahead/flow"]])
+    terms = [
+        (-scenarios.imbalance, follower.duals[auction.price_rows[:, 0]]),
+        (cost[:, paid], point[:, paid]),
+        (finite(upper[:, paid]), at_upper[:, paid]),
+        (-finite(scenarios.available[:, rivals] - most_sold), duals[:, headroom]),
+        (-least_sold, duals[:, footroom]),
+        (finite(upper[:, flows] - most_flow), at_upper[:, flows]),
+        (finite(least_flow - lower[:, flows]), at_lower[:, flows]),
+    ]
+    model.sums(count, [*revenue, *((np.arange(count)[:, None], *term) for term in terms)], upper=0)
+
+
+def _bounds(model: Builder, variables: Ints) -> tuple[Floats, Floats]:
+    least, most = model.span(variables.size, [(np.arange(variables.size), np.ones(variables.size), variables.ravel())])
+    return least.reshape(variables.shape), most.reshape(variables.shape)

@@ -1,13 +1,15 @@
 """The general method: each auction is replaced by the optimality conditions of its own matrices."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bilevel.conditions import Entries, Follower, Reply, add_optimality, add_point
-from mkt.bilevel.expansion import add_expanded_revenue, choose_step
+from mkt.bilevel.conditions import Entries, Follower, Reply, add_optimality, add_point, finite
+from mkt.bilevel.expansion import add_expanded_revenue, choose_step, limit_revenue
 from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_one_way, add_quantities
+from mkt.bilevel.ranges import narrowed
 from mkt.bilevel.reply import offered
 from mkt.errors import InfeasibleError
 from mkt.market.auction import Auction
@@ -16,64 +18,59 @@ from mkt.solver.builder import Builder
 from mkt.solver.milp import Limits, maximise
 
 WIDENING = 10.0
-MOST_WIDENINGS = 6
 BINDING = 0.999  # of a bound
+NARROW = "The bounds on the duals of DC power flow were narrower than the proven ones, and may hide better offers."
 
 
 def search_kkt(problem: Problem, limits: Limits, step: float | None = None, width: float = 1.0) -> Search:
-    """The bounds on the duals of DC power flow are not proven, so they grow for as long as they hold the profit back.
+    """`width` scales the bounds on the duals of DC power flow, which are proven from 1 up.
 
-    `width` scales their first value.
+    Narrower ones are widened for as long as they bind or leave no solution. They may cut off the optimum without
+    binding, so an answer within them is not proven.
     """
-    physical = any(name.endswith("/kirchhoff") for name in problem.market.rows)
-    earlier = -np.inf
-    for widenings in range(MOST_WIDENINGS + 1):
-        last = widenings == MOST_WIDENINGS or not physical
-        try:
-            search, binds = _search(problem, limits, step, width * WIDENING**widenings)
-        except InfeasibleError:
-            if last:
-                raise
-            continue
-        settled = not binds or search.bound <= earlier + problem.money_tolerance + limits.gap * abs(search.bound)
-        if settled or last or not search.proven:
-            break
-        earlier = search.bound
-    if physical:
-        state = "none of them held the profit back" if settled else "they may still hold the profit back"
-        search.notes.append(f"The KKT method's bounds on the duals of DC power flow are estimates; {state}.")
-    return replace(search, proven=search.proven and settled)
+    while "day_ahead/kirchhoff" in problem.market.rows and width < 1:
+        with suppress(InfeasibleError):
+            search, binds = _search(problem, limits, step, width)
+            if not binds:
+                return replace(search, bound=np.inf, proven=False, notes=[*search.notes, NARROW])
+        width *= WIDENING
+    return _search(problem, limits, step, max(width, 1.0))[0]
 
 
 def _search(problem: Problem, limits: Limits, step: float | None, width: float) -> tuple[Search, bool]:
     model, booked, notes = Builder(), problem.clearing.booked, []
     offers, quantity = add_offer_prices(model, problem), add_quantities(model, problem)
     schedule = np.full(booked.shape, -1)  # the variable of each column
-    estimated: list[tuple[Ints, Floats]] = []
+    circulating: list[tuple[Ints, Floats]] = []
     for position, auction in enumerate(problem.clearing.auctions):
-        reply = _reply(problem, auction, schedule if position else None, width)
+        reply, rows = (
+            _reply(problem, auction, schedule if position else None, width),
+            _stacked_rows(auction, "kirchhoff"),
+        )
+        if not position and len(auction.stages) == 1 and not len(rows):
+            reply = narrowed(problem, auction, reply)
         follower = _add_auction(model, problem, auction, reply, offers, quantity)
         schedule[:, auction.layout.columns] = follower.point.reshape(len(schedule), -1)
         if position:
             step, note = choose_step(problem, step)
-            add_expanded_revenue(
-                model, problem, schedule[:, problem.columns], follower.duals[auction.price_rows[:, 0]], step
-            )
+            prices = follower.duals[auction.price_rows[:, 0]]
+            revenue = add_expanded_revenue(model, problem, schedule[:, problem.columns], prices, step)
+            limit_revenue(model, auction, reply.program, follower, schedule, revenue)
             notes.append(note)
         else:
             _add_revenue_by_duality(model, problem, auction, reply, follower)
-        rows = _stacked_rows(auction, "kirchhoff")
-        estimated.append((follower.duals[rows], reply.dual_ranges[1][rows]))
+        circulating.append((follower.duals[rows], reply.dual_ranges[1][rows]))
     volumes = schedule[:, problem.columns]
     add_costs(model, problem, volumes, [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN])
     add_one_way(model, problem, volumes)
 
-    optimum = maximise(model, limits, quick=False)
+    in_turn = len(problem.clearing.auctions) > 1
+    optimum = maximise(model, limits, quick=in_turn)  # the heuristics repay their time only in a single auction
     if (point := optimum.point) is None:
         return Search(None, optimum.bound, proven=False, notes=notes), False
     plan = Plan(Offers(point[offers], point[quantity]), np.where(schedule < 0, booked, point[schedule]), complete=True)
-    binds = any((np.abs(point[duals]) >= BINDING * bound).any() for duals, bound in estimated)
-    return Search(plan, optimum.bound, optimum.proven, notes=notes, on_grid=len(estimated) > 1), binds
+    binds = any((np.abs(point[duals]) >= BINDING * bound).any() for duals, bound in circulating)
+    return Search(plan, optimum.bound, optimum.proven, notes=notes, on_grid=in_turn), binds
 
 
 def _add_auction(
@@ -95,7 +92,9 @@ def _reply(problem: Problem, auction: Auction, earlier: Ints | None, width: floa
     """The auction with ranges for its variables and duals. `earlier` has the variables of the auction before it."""
     market, rules, count = problem.market, problem.rules, len(problem.scenarios)
     program = auction.program(market.costs, problem.clearing.booked)
-    size = np.full(len(market.program.cost), market.reach(problem.scenarios))
+    # A flow that is already booked may be of any size. It is the only constant in the market's own equations.
+    scheduled = np.abs(market.program.row_upper[market.program.row_lower == market.program.row_upper]).sum()
+    size = np.full(len(market.program.cost), market.reach(problem.scenarios) + scheduled)
     size[market.offer_columns] = np.minimum(size[market.offer_columns], market.blocks.capacity)
     size[market.named("angle")] = np.inf
     size = np.tile(size[auction.layout.columns], count)
@@ -108,7 +107,9 @@ def _reply(problem: Problem, auction: Auction, earlier: Ints | None, width: floa
     dual_lower, dual_upper = np.full(len(program.row_lower), -rules.spread), np.zeros(len(program.row_lower))
     dual_lower[auction.price_rows], dual_upper[auction.price_rows] = rules.floor, rules.cap
     if len(rows := _stacked_rows(auction, "kirchhoff")):
-        # These duals, times susceptance, circulate. On a line that is not full they are at most a difference of prices.
+        # These duals, times susceptance, circulate. Where one exceeds the spread its line is full, and a loop of such
+        # lines can be cancelled without moving a price. Then each lies on a cut whose way back has only the other
+        # lines, so it carries at most the spread times their susceptances.
         angles = auction.layout.find_columns(market.named("angle", stages=auction.stages))
         susceptance = (
             abs(auction.layout.matrix[:, angles]).max(axis=1).toarray().ravel()[rows % len(auction.layout.rows)]
@@ -137,9 +138,6 @@ def _add_revenue_by_duality(
     weight[auction.own_columns[auction.own_columns >= 0]] = 0.0
     for name in ("headroom", "footroom"):
         row_weight[_stacked_rows(auction, name, problem.market.own)] = 0.0
-
-    def finite(bounds: Floats) -> Floats:
-        return np.where(np.isfinite(bounds), bounds, 0.0)
 
     model.gain(row_weight * finite(program.row_upper), follower.duals[: len(row_weight)])
     model.gain(weight * finite(program.lower), follower.at_lower)

@@ -10,7 +10,7 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bilevel.problem import Problem
 from mkt.market.market import DAY_AHEAD, SELLS
-from mkt.solver.builder import Builder
+from mkt.solver.builder import Builder, Term
 
 NUDGE = 10  # price tolerances
 
@@ -98,5 +98,5 @@ class Ladder:
         pair = np.arange(len(earlier))
         heights = [(pair[:, None], 1.0, self.at_least[earlier]), (pair[:, None], -1.0, self.at_least[later])]
         model.sums(len(pair), [*heights, (pair, rungs, no_higher)], lower=1)
-        terms = [(1.0, volume[:, later]), (size[later], may_hold[:, earlier]), (size[later], no_higher)]
+        terms: list[Term] = [(1.0, volume[:, later]), (size[later], may_hold[:, earlier]), (size[later], no_higher)]
         model.each(terms, upper=2 * size[later])

@@ -102,7 +102,7 @@ class Residual:
         """The day-ahead auction, with ties among rivals settled as the plain auction settles them."""
         rule, reach = ties_of(self._market), self.reach
         objectives = [weights[self.layout.columns] for weights in (rule.priority, rule.moved, rule.placed)]
-        found = []
+        found: list[Segment] = []
         for start, end, plane in self._pieces(-reach.margin, reach.capacity + reach.margin, self._cost):
             with self._solver.restoring():
                 self._solver.keep_optimal(plane.solution)

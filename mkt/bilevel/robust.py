@@ -110,7 +110,7 @@ def nearest_to_cost(problem: Problem, play: Play) -> Play:
     volumes, quantity = play.schedule[:, problem.columns], play.offers.quantity.copy()
     sold, prices = volumes[:, DAY_AHEAD], play.offers.prices.copy()
     rooms = {UP: np.minimum(problem.sizes[UP], problem.capacity - sold), DOWN: np.minimum(problem.sizes[DOWN], sold)}
-    for offer in np.flatnonzero(problem.free):
+    for offer in np.flatnonzero(problem.free).tolist():
         low, high = _window(problem, play, offer, rooms.get(offer, quantity))
         full = _whole_lots(problem, problem.capacity)
         for block in np.flatnonzero(quantity < full)[::-1] if offer == DAY_AHEAD else []:

@@ -45,7 +45,7 @@ def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Sear
     plan = None
     if optimum.point is not None:
         prices = problem.costs.prices.copy()
-        for offer in np.flatnonzero(problem.free):
+        for offer in np.flatnonzero(problem.free).tolist():
             prices[offer] = SELLS[offer] * ladders[offer].prices(optimum.point)
         plan = Plan(Offers(prices, optimum.point[quantity]), problem.schedule_of(optimum.point[volumes]))
     return Search(plan, optimum.bound, optimum.proven, allowance=2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread)
