@@ -57,6 +57,7 @@ def structure(market: Market, scenarios: Scenarios, schedule: Floats) -> dict[st
         upper.reshape(count, -1)[:, dumped[nodes]] = reach
         point = Solver(replace(program, cost=cost.ravel(), upper=upper)).solve().point.reshape(count, -1)
         short[:, number], spare[:, number] = point[:, unserved[nodes]].sum(axis=1), point[:, dumped[nodes]].sum(axis=1)
+    spare[short > market.volume_tolerance] = 0.0  # what is spare at one of the firm's nodes cannot reach another
     supply = np.where(spare < reach, (need + spare - short).clip(min=0), np.inf)
     able = np.minimum(*room(market, scenarios, schedule))[:, :2, market.own].sum(axis=2) > market.volume_tolerance
     return {
