@@ -1,0 +1,254 @@
+"""A small market, played through a history of six days of which the first three are for training."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import write_case
+
+import mkt
+from mkt.case.load import load_case
+from mkt.market.clearing import IN_TURN, TOGETHER, Clearing
+from mkt.market.market import Offers, Scenarios
+from mkt.scenarios.clusters import cluster, validation_loss
+from mkt.simulation import hour, year
+from mkt.studies.options import Options
+
+near = partial(pytest.approx, abs=1e-6, rel=0)
+CASE = """
+study: offering
+strategic: own
+market: {price_floor: -50, price_cap: 200}
+nodes: [a, b]
+lines:
+  link: {from: a, to: b, capacity: 10}
+units:
+  own: {node: b, capacity: 12, cost: 10, up: {cost: 15, limit: 6}, down: {cost: 8, limit: 6}}
+  far: {node: a, capacity: 60, cost: 20, up: {cost: 30}, down: {cost: 0, limit: 2}}
+  near: {node: b, capacity: [10, 10], cost: [40, 60], up: {cost: [70, 90], limit: 4}}
+simulation: {history: history.csv, training_days: 3, clusters: 3, neighbours: 20}
+"""
+TIMES = pd.date_range("2020-01-01", periods=6 * 24, freq="h", tz="UTC")
+PLAYED = 4 * 24 + 12  # noon on the fifth day
+
+
+def history():
+    draw, rows = np.random.default_rng(0), pd.MultiIndex.from_product([TIMES, ["a", "b"]], names=["time", "node"])
+    table = pd.DataFrame({"demand_forecast": draw.uniform(20, 36, len(rows))}, rows)
+    table["demand"] = table["demand_forecast"] + draw.normal(0, 2, len(rows))
+    table["wind_forecast"] = draw.uniform(0, 4, len(rows))
+    table["wind"] = table["wind_forecast"] * draw.uniform(0.5, 1.5, len(rows))
+    table["net_export"] = draw.uniform(-1, 1, len(rows))
+    table["imbalance"] = draw.normal(0, 2.5, len(rows))
+    return table.round(2)
+
+
+def written(folder, table):
+    table.to_csv(folder / "history.csv")
+    return write_case(folder, CASE)
+
+
+@pytest.fixture
+def simulated(tmp_path):
+    def play(table, *, only=None, settings=(), workers=1, **options):
+        settings = dict(settings) | ({"simulation.times": [f"{TIMES[only]:%Y-%m-%dT%H:%M}"]} if only else {})
+        result = mkt.simulate(written(tmp_path, table), settings=settings, workers=workers, **options)
+        assert not result.shortfalls
+        return result
+
+    return play
+
+
+@pytest.fixture(scope="module")
+def six_hours(tmp_path_factory):
+    result = mkt.simulate(written(tmp_path_factory.mktemp("year"), history()), hours=6, workers=1)
+    assert not result.shortfalls
+    return result
+
+
+def game_of(folder, table, *settings):
+    return year.prepare(load_case(written(folder, table), settings), Options(), 1, None).game
+
+
+def net_demand(table, suffix=""):
+    return (table[f"demand{suffix}"] - table[f"wind{suffix}"] + table["net_export"]).unstack()
+
+
+def assert_same(first, second):
+    first, second = (table.drop(columns="seconds", errors="ignore").reset_index(drop=True) for table in (first, second))
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+
+
+def test_one_worker_and_two_give_the_same_tables(six_hours, simulated):
+    two = simulated(history(), hours=6, workers=2)
+    assert two.tables.keys() == six_hours.tables.keys()
+    for name in two.tables:
+        assert_same(two[name], six_hours[name])
+
+
+def test_all_designs_get_the_same_hours_after_training(six_hours):
+    times = six_hours["hours"].groupby("design")["time"].agg(tuple)
+    assert len(times) == 3 and times.nunique() == 1
+    assert len(set(times.iloc[0])) == 6 and min(times.iloc[0]) >= TIMES[3 * 24]
+
+
+def test_an_hour_does_not_depend_on_the_other_hours_or_designs(six_hours, simulated):
+    time = six_hours["hours"]["time"].max()
+    alone = simulated(history(), only=TIMES.get_loc(time), designs="joint")
+    for name in ("hours", "offers", "prices"):
+        among = six_hours[name]
+        assert_same(alone[name], among[(among["design"] == "joint") & (among["time"] == time)])
+
+
+def test_all_designs_get_the_same_draws(tmp_path, monkeypatch):
+    game, seen, true = game_of(tmp_path, history()), [], hour.best_offers
+    monkeypatch.setattr(hour, "best_offers", lambda problem, method: seen.append(problem) or true(problem, method))
+    for design in ("sequential", "joint"):
+        hour.play_hour(replace(game, designs=(design,)), PLAYED)
+    errors = np.array([problem.market.costs.prices - game.market.costs.prices for problem in seen])
+    assert errors.shape == (4, 3, 4)  # two optimisations in each design × offer × block
+    assert errors == near(np.broadcast_to(errors[0, 0], errors.shape))
+    assert errors[0, 0, 0] == 0 and len(set(errors[0, 0])) == 4 and np.abs(errors).max() <= 5
+    for first, second in zip(seen[:2], seen[2:], strict=True):
+        np.testing.assert_equal(vars(first.scenarios), vars(second.scenarios))
+    assert (hour.Hour(game, PLAYED + 1).believed.costs.prices != seen[0].market.costs.prices)[:, 1:].all()
+
+
+@pytest.mark.parametrize("training", ["fixed", "rolling"])
+def test_offers_see_neither_the_hours_outcome_nor_any_later_hour(simulated, training):
+    def play(table):
+        return simulated(
+            table, only=PLAYED, designs=["sequential", "joint"], settings={"simulation.training": training}
+        )
+
+    table = history()
+    plain = play(table)
+    table.loc[TIMES[PLAYED + 1] :] *= 1.7
+    assert_same(play(table)["offers"], plain["offers"])
+
+    # The joint operator knows the imbalance, so the day-ahead result, which updated offers answer, may reveal it.
+    table.loc[(TIMES[PLAYED], "b"), "imbalance"] += 7
+    blind, changed = "design == 'sequential' or stage == 'day_ahead'", play(table)
+    assert_same(changed["offers"].query(blind), plain["offers"].query(blind))
+    assert not changed["dispatch"].equals(plain["dispatch"])
+
+    table.loc[(TIMES[PLAYED], "b"), ["demand", "wind"]] += [9, 1]
+    blind = "stage == 'day_ahead'"
+    assert_same(play(table)["offers"].query(blind), plain["offers"].query(blind))
+
+
+@pytest.mark.parametrize(("training", "first", "last"), [("fixed", 0, 3 * 24), ("rolling", 24, 4 * 24)])
+def test_scenarios_come_from_the_training_window(tmp_path, training, first, last):
+    """On the sixth day. Offers for it are made on the fifth, so a rolling window holds days two to four."""
+    table, position = history(), 5 * 24 + 7
+    past = game_of(tmp_path, table, f"simulation.training={training}").past
+    probability, errors, imbalances = past.outlook(position)
+    imbalance = table["imbalance"].unstack()[first:last]
+    assert len(probability) == 3
+    assert probability @ errors == near((net_demand(table) - net_demand(table, "_forecast"))[first:last].mean().values)
+    assert probability @ imbalances == near(imbalance.mean().values)
+
+    known = table[["demand", "wind"]].unstack()
+    nearest = ((known[first:last] - known.iloc[position]) ** 2).sum(axis=1).nsmallest(20).index
+    probability, imbalances = past.update(position)
+    assert probability @ imbalances == near(imbalance.loc[nearest].mean().values)
+
+
+def traded(result, stage):
+    """What each design's producers sold in each hour, and what went unserved."""
+    parts = (result[name].query(f"stage == '{stage}'") for name in ("dispatch", "unserved"))
+    return pd.concat(parts).groupby(["time", "design"])["quantity"].sum().unstack()
+
+
+def assert_cleared(result, day_ahead, intraday):
+    for stage, need in (("day_ahead", day_ahead), ("intraday", intraday)):
+        assert traded(result, stage).sub(need.sum(axis=1), axis=0).dropna().to_numpy() == near(
+            np.zeros((result.record["hours"], 3))
+        )
+
+
+def test_the_markets_clear_the_realised_demand_and_the_imbalance(six_hours):
+    assert_cleared(six_hours, net_demand(history()), history()["imbalance"].unstack())
+
+
+def test_without_imbalances_they_clear_the_forecast_and_its_error(simulated):
+    table = history().drop(columns="imbalance")
+    plain, forecast = simulated(table, only=PLAYED), net_demand(table, "_forecast")
+    assert_cleared(plain, forecast, net_demand(table) - forecast)
+    table.loc[(TIMES[PLAYED], "b"), ["demand", "wind"]] += [9, 1]
+    blind = "design == 'sequential' or stage == 'day_ahead'"
+    assert_same(simulated(table, only=PLAYED)["offers"].query(blind), plain["offers"].query(blind))
+
+
+def assert_booked(result, design, game, table):
+    for time, offers in result["offers"].query(f"design == '{design}'").groupby("time"):
+        needs = (values.loc[[time]].to_numpy() for values in (net_demand(table), table["imbalance"].unstack()))
+        market, capacity = game.market, game.market.blocks.capacity[None]
+        real = Scenarios(np.ones(1), *needs, capacity, capacity)
+        submitted = market.costs.changed(
+            market.own, Offers(offers[["price"]].to_numpy(), offers["quantity"].to_numpy()[:1])
+        )
+        outcome = Clearing(market, TOGETHER if design == "joint" else IN_TURN, real).clear(submitted)
+        booked = {
+            name: result[name].set_index(["design", "time"]).sort_index(kind="stable").loc[design, time]
+            for name in ("prices", "dispatch", "hours")
+        }
+        sold, up, down = outcome.schedule[0, market.offer_columns]
+        assert booked["dispatch"]["quantity"].tolist() == near([*sold, *(up - down)])
+        day_ahead, intraday = booked["prices"].query("node == 'b'")["price"]
+        assert day_ahead == near(outcome.price[0, 0, 1])
+        assert design == "joint" or booked["prices"]["price"].tolist() == near(outcome.price.ravel().tolist())
+        assert booked["hours"]["profit"] == near(
+            sold[0] * (day_ahead - 10) + up[0] * (intraday - 15) + down[0] * (8 - intraday)
+        )
+
+
+def test_what_is_booked_is_the_plain_auctions_answer_to_the_offers(six_hours, simulated, tmp_path):
+    game = game_of(tmp_path, history())
+    assert_booked(six_hours, "competitive", game, history())
+    assert_booked(six_hours, "sequential", game, history())
+    # With intraday offers held at cost, the table has the very offers that the joint operator saw.
+    joint = simulated(history(), hours=4, designs="joint", settings={"offering.markets": ["day_ahead"]})
+    assert_booked(joint, "joint", game, history())
+
+
+def test_the_summary_has_hourly_means_and_paired_intervals(six_hours):
+    profit = six_hours["hours"].pivot(index="time", columns="design", values="profit")
+    assert six_hours.summary.loc["profit"].to_dict() == near(profit.mean().to_dict())
+    gain = profit["sequential"] - profit["competitive"]
+    half = 2.5705818356 * gain.std() / 6**0.5  # Student's t at 97.5 %, with 5 degrees of freedom
+    row = six_hours["differences"].set_index(["metric", "design", "against"]).loc["profit", "sequential", "competitive"]
+    assert row.tolist() == near([gain.mean(), gain.mean() - half, gain.mean() + half])
+    assert six_hours.record["ties"] == "robust"
+    assert any("perfect foresight" in note for note in six_hours.notes)
+
+
+def test_an_hour_that_fails_its_certificate_is_left_out_and_reported(tmp_path, monkeypatch):
+    true, calls = hour.certify, []
+
+    def corrupting(clearing, offers, schedule, price, profit):
+        calls.append(profit)
+        true(clearing, offers, schedule, price, profit + (len(calls) == 1))
+
+    monkeypatch.setattr(hour, "certify", corrupting)
+    result = mkt.simulate(written(tmp_path, history()), hours=2, designs=["competitive", "sequential"], workers=1)
+    assert result["hours"]["design"].tolist() == ["competitive", "competitive", "sequential"]
+    assert "Certificate failed" in result.shortfalls[0]
+    assert result.summary.loc["profit", "competitive"] == near(result["hours"]["profit"][1])
+
+
+def test_k_means_finds_separate_groups_and_their_shares():
+    points = np.array([[0.0, 0], [2, 0], [1, 3], [100, 0], [102, 0], [0, 200]])
+    centres, shares = cluster(points, 3, seed=0, starts=4)
+    assert centres == near(np.array([[1, 1], [101, 0], [0, 200]]))
+    assert shares.tolist() == near([3 / 6, 2 / 6, 1 / 6])
+
+
+def test_few_distinct_points_are_their_own_scenarios():
+    points = np.array([[0.0]] * 30 + [[8.0]] * 10)
+    centres, shares = cluster(points, 7, seed=0)
+    assert (centres.tolist(), shares.tolist()) == ([[0], [8]], [0.75, 0.25])
+    loss = validation_loss(points, 3, seed=0)
+    assert loss[0] > 0 and loss[1:].tolist() == [0, 0]
