@@ -16,8 +16,12 @@ from mkt.bilevel.depth import Curve, Depth
 from mkt.bilevel.gate import SAME_VOLUME, Decision, best_offer
 from mkt.market.market import Rules
 
-LOOKAHEAD_BUDGET = 40_000  # last-gate searches, for one offer on a grid
-EXACT_BUDGET = 200_000  # the same, for one exact offer with two gates still to come
+# Effort is counted in searches of two small books, never in seconds, so that every machine makes the same choices.
+GRID_EFFORT = 80_000  # for all of one gate's offers on a grid
+EXACT_EFFORT = 200_000  # for all of one gate's exact offers, with two gates still to come
+CELLS_PER_EFFORT = 20_000  # of a search's table
+CUTS_PER_EFFORT = 200_000  # sets of zones × orders
+EFFORT_PER_SECOND = 2_000  # only to tell what a time limit saves
 GRID_POINTS = (5, 81)
 PRECISION = 1e-6  # MW, for the common divisor of a case's volumes
 
@@ -54,7 +58,7 @@ class Backwards:
     seconds: float | None = None
     grid_step: float = 0.0  # the coarsest that an offer was chosen on
     timed_out: bool = False
-    _searches: int = 0
+    _known: dict[tuple[float, ...], float] = field(default_factory=dict, repr=False)
     _deadline: float = field(default=np.inf, repr=False)
 
     def forecasts(self, stage: Stage, forecast: float) -> Floats:
@@ -66,43 +70,77 @@ class Backwards:
 
     def decide(self, gate: int, state: State) -> Decision:
         """Exact with at most one gate to come, and with two if the books are small; otherwise on a grid."""
-        self._deadline = time.monotonic() + (self.seconds or np.inf)
+        self._deadline, self._known = time.monotonic() + (self.seconds or np.inf), {}
         try:
-            if len(self.gates) - gate <= 2 or self._affordable(gate, state):
-                return self._decide(gate, state, None)
-            return self._on_grid(gate, state, self._grid_points(gate))
+            grid, lattice, step = self._method(gate, state)
+            self.grid_step = max(self.grid_step, step)
+            return self._decide(gate, state, grid, lattice, refine=True)
         except TimeoutError:
-            self.timed_out, self._deadline = True, np.inf
-            return self._on_grid(gate, state, GRID_POINTS[0])
+            self.timed_out, self._deadline, self._known = True, np.inf, {}
+            self.grid_step = 2 * self.most / (GRID_POINTS[0] - 1)
+            return self._decide(gate, state, GRID_POINTS[0], refine=True)
 
-    def roughly(self, gate: int, state: State, points: int) -> Decision:
-        self._deadline = np.inf
+    def roughly(self, gate: int, state: State, points: int | None) -> Decision:
+        self._deadline, self._known = np.inf, {}
         return self._decide(gate, state, points)
 
-    def _on_grid(self, gate: int, state: State, points: int) -> Decision:
-        self.grid_step = max(self.grid_step, 2 * self.most / (points - 1))
-        return self._decide(gate, state, points)
+    def total_effort(self, start: State, most: float) -> float:
+        """An estimate for all the offers of the tree. It stops early once it is past `most`."""
+        total = 0.0
+        for gate in reversed(range(len(self.gates))):
+            coarsest = self.effort(gate, start, GRID_POINTS[0])
+            if total + self._offers(gate) * coarsest > most:
+                return total + self._offers(gate) * coarsest
+            if gate < len(self.gates) - 2:
+                each = max(coarsest, EXACT_EFFORT / self._offers(gate))
+            else:
+                each = self.effort(gate, start, None)
+            total += self._offers(gate) * min(each, coarsest + (self.seconds or np.inf) * EFFORT_PER_SECOND)
+        return total
+
+    def effort(self, gate: int, state: State, grid: int | None) -> float:
+        """An estimate for one offer: on a grid, or exact with at most one gate to come."""
+        depths = self.gates[gate].depths
+        curves = [depth.curve(state.exports) for depth in depths]
+        levels = sum(np.count_nonzero(np.diff(curve.volumes.clip(-self.most, self.most))) for curve in curves)
+        if gate == len(self.gates) - 1:
+            sales, ahead = levels + len(self.delivery.factors), 0.0
+        else:
+            points = len(self._support(gate, 0, curves[0], state, state.forecast, None)) if grid is None else grid
+            sales = levels + (grid or points * self._branches(gate))
+            ahead = points * self._branches(gate) * self.effort(gate + 1, state, grid)
+        cells = sales * (len(depths) * levels / 2 + len(self.delivery.factors)) * (4 if self.robust else 1)
+        cuts = sum(depth.size for depth in depths)
+        return float(ahead + (8 + len(depths)) / 10 + cells / CELLS_PER_EFFORT + cuts / CUTS_PER_EFFORT)
+
+    def _method(self, gate: int, state: State) -> tuple[int | None, Floats | None, float]:
+        """The points of a grid, or a lattice, or neither; and the step in MW, which is zero if the offer is exact."""
+        to_come, offers = len(self.gates) - gate - 1, self._offers(gate)
+        if to_come < 2 or not self.most:
+            return None, None, 0.0
+        if to_come == 2:
+            each = offers * self._branches(gate) * self.effort(gate + 1, state, None)
+            for parts, exact in [(4, True), (2, False)] if len(state.exports) > 2 else [(1, True)]:
+                lattice = self._lattice(gate, state, parts)
+                if lattice is not None and len(lattice) * each <= EXACT_EFFORT:
+                    return None, lattice, 0.0 if exact else float(np.diff(lattice).max())
+        counts = range(GRID_POINTS[1], GRID_POINTS[0], -2)
+        points = next((n for n in counts if offers * self.effort(gate, state, n) <= GRID_EFFORT), GRID_POINTS[0])
+        return points, None, 2 * self.most / (points - 1)
 
     def _branches(self, gate: int) -> int:
         return len(self.gates[gate].depths) * len(self.gates[gate + 1].factors)
 
-    def _grid_points(self, gate: int) -> int:
-        ahead = range(gate, len(self.gates) - 1)
-        points = (LOOKAHEAD_BUDGET / prod(map(self._branches, ahead))) ** (1 / len(ahead))
-        return int(np.clip(points, *GRID_POINTS)) // 2 * 2 + 1
+    def _offers(self, gate: int) -> int:
+        return len(self.gates[0].factors) * prod(map(self._branches, range(gate)))
 
-    def _affordable(self, gate: int, state: State) -> bool:
-        if len(self.gates) - gate > 3 or (lattice := self._lattice(gate, state)) is None:
-            return False
-        before = self._searches
-        self._decide(gate + 1, state, None)
-        return len(lattice) * self._branches(gate) * (self._searches - before) <= EXACT_BUDGET
-
-    def _decide(self, gate: int, state: State, grid: int | None) -> Decision:
+    def _decide(
+        self, gate: int, state: State, grid: int | None, lattice: Floats | None = None, *, refine: bool = False
+    ) -> Decision:
+        """On a grid, the chosen sales are valued only with `refine`; otherwise their value is interpolated."""
         stage = self.gates[gate]
         curves = [depth.curve(state.exports) for depth in stage.depths]
         if gate == len(self.gates) - 1:
-            self._searches += 1
             balanced = self.forecasts(self.delivery, state.forecast) - state.position
             sales = self._candidates([balanced, *(curve.volumes for curve in curves)], lots=self.robust)
             later = np.broadcast_to(self.settlement(state.forecast, state.position + sales), (len(curves), len(sales)))
@@ -120,7 +158,7 @@ class Backwards:
         known: dict[tuple[int, float], dict[float, float]] = {}  # by book and forecast: sale to later value
         for book, curve in enumerate(curves):
             for forecast in self.forecasts(following, state.forecast).tolist():
-                points = self._support(gate, book, curve, state, forecast, grid)
+                points = self._support(gate, book, curve, state, forecast, grid, lattice)
                 known[book, forecast] = self._values(gate, book, state, forecast, points, grid)
         sales = self._candidates(
             [*(curve.volumes for curve in curves), *(np.array(list(points)) for points in known.values())],
@@ -135,7 +173,7 @@ class Backwards:
                     later[book] += chance * np.interp(sales, *np.array(sorted(known[book, forecast].items())).T)
             decision = best_offer(curves, stage.book_probability, sales, later, self.rules, robust=self.robust)
             unvalued = [key for key, values in known.items() if decision.sales[key[0]] not in values]
-            if grid or not unvalued:
+            if (grid and not refine) or not unvalued:
                 return decision
             for book, forecast in unvalued:
                 known[book, forecast] |= self._values(gate, book, state, forecast, decision.sales[[book]], grid)
@@ -148,30 +186,42 @@ class Backwards:
         for sale, after in zip(sales.tolist(), exports, strict=True):
             if time.monotonic() > self._deadline:
                 raise TimeoutError
-            values[sale] = self._decide(gate + 1, State(forecast, state.position + sale, after), grid).value
+            key = (gate, forecast, round(state.position + sale, 9), *after.round(9).tolist())
+            if key not in self._known:
+                self._known[key] = self._decide(gate + 1, State(forecast, state.position + sale, after), grid).value
+            values[sale] = self._known[key]
         return values
 
     def _candidates(self, parts: list[Floats], *, lots: bool = False) -> Floats:
-        """Distinct volumes within the producer's limit, with zero and the limits; with `lots`, the whole lots beside them."""
+        """Distinct volumes within the limits, with those and zero; with `lots`, also the whole lots beside them."""
         sales = np.concatenate([[0.0, -self.most, self.most], *parts])
         sales = sales[np.abs(sales) <= self.most]
         if lots:
             sales = np.concatenate(
-                [sales, ((np.round(sales / self.rules.lot) + [[-1], [0], [1]]) * self.rules.lot).ravel()]
+                [sales, ((np.round(sales / self.rules.lot) + np.array([[-1], [0], [1]])) * self.rules.lot).ravel()]
             )
             sales = sales[np.abs(sales) <= self.most + SAME_VOLUME]
-        return np.unique(np.round(sales, 9)) + 0.0
+        return np.asarray(np.unique(np.round(sales, 9)) + 0.0)
 
-    def _support(self, gate: int, book: int, curve: Curve, state: State, forecast: float, grid: int | None) -> Floats:
+    def _support(
+        self,
+        gate: int,
+        book: int,
+        curve: Curve,
+        state: State,
+        forecast: float,
+        grid: int | None,
+        lattice: Floats | None = None,
+    ) -> Floats:
         """The sales to one book whose later value is worked out."""
         if grid:
             points = np.linspace(-self.most, self.most, grid)
-        elif gate == len(self.gates) - 2:
+        elif lattice is None:
             points = self._bends(self.gates[gate].depths[book], curve, state, forecast)
         else:
-            points = np.concatenate([curve.volumes, self._lattice(gate, state)])  # type: ignore[list-item]
+            points = np.concatenate([curve.volumes, lattice])
         reach = np.clip(curve.volumes[[-1, 0]], -self.most, self.most)
-        return np.unique(np.round(np.clip(self._candidates([points]), *reach), 9)) + 0.0
+        return np.asarray(np.unique(np.round(np.clip(self._candidates([points]), *reach), 9)) + 0.0, dtype=float)
 
     def _bends(self, depth: Depth, curve: Curve, state: State, forecast: float) -> Floats:
         """Where, as the sale grows, two of the last gate's candidate volumes meet.
@@ -197,23 +247,27 @@ class Backwards:
                 found.append(np.append(meetings[(meetings > left) & (meetings < right)], left))
         return np.concatenate(found)
 
-    def _lattice(self, gate: int, state: State) -> Floats | None:
+    def _lattice(self, gate: int, state: State, parts: int) -> Floats | None:
         """With two gates to come: every volume at which their candidates can meet, if there are few enough.
 
-        All breakpoints are multiples of the volumes' common divisor. Solving three such meetings for the first sale
-        halves them at most, and brings in one wind outcome, half of one, or the difference of two.
+        All breakpoints are multiples of the volumes' common divisor. A meeting at the last gate puts the second sale
+        at such a multiple, plus at most one wind outcome, plus k times the first sale. On one or two zones k is 0 or
+        −1. On more, the first sale can also free a line, and k is from −2 to 2. So where two such meetings coincide,
+        the first sale is a multiple, plus or minus a wind outcome or the difference of two, divided by 1 to 4. `parts`
+        is the largest divisor to try.
         """
         volumes = np.concatenate([self.volumes, state.exports, [self.most]])
-        step = PRECISION * float(np.gcd.reduce(np.round(volumes / PRECISION).astype(np.int64))) / 2 or 1.0
+        step = PRECISION * float(np.gcd.reduce(np.round(volumes / PRECISION).astype(np.int64))) or 1.0
         winds = np.array([state.forecast])
         for stage in (*self.gates[gate + 1 :], self.delivery):
             winds = np.unique(np.minimum(np.outer(winds, stage.factors), self.capacity))
-        if len(winds) ** 2 > EXACT_BUDGET:
+        if len(winds) ** 2 > EXACT_EFFORT:
             return None
         winds -= state.position
-        offsets = np.concatenate([[0.0], winds, winds / 2, (winds[:, None] - winds).ravel()])
-        offsets = np.unique(np.round(np.round(offsets / step, 9) % 1, 9)) * step
+        offsets = np.concatenate([[0.0], winds, -winds, (winds[:, None] - winds).ravel()])
+        offsets = np.unique(np.round(offsets / step % 1, 12) % 1)
         count = int(self.most / step) + 1
-        if 2 * count * len(offsets) > EXACT_BUDGET:
+        if 2 * count * parts**2 * len(offsets) > EXACT_EFFORT:
             return None
-        return self._candidates([(offsets[:, None] + step * np.arange(-count, count)).ravel()])
+        divided = [(offsets[:, None] + np.arange(-count * n, count * n)) / n for n in range(1, parts + 1)]
+        return self._candidates([step * points.ravel() for points in divided])

@@ -2,7 +2,7 @@
 
 Take any set of zones. At a given price it can absorb its own net demand, and what its lines can still export. By the
 max-flow min-cut theorem, one zone can absorb the least of that over the sets that hold it, less the least over the sets
-that do not. With a dozen zones at most, every set can be looked at, in microseconds where an LP would take milliseconds.
+that do not. With a dozen zones at most, every set can be looked at, far faster than an LP could be solved.
 """
 
 from dataclasses import dataclass
@@ -61,6 +61,10 @@ class Depth:
         capacity = np.concatenate([cuts.capacity[inside], cuts.capacity[~inside]])
         self._room = self._members @ (self._wanted - passed).T + capacity[:, None]  # set × orders passed
 
+    @property
+    def size(self) -> int:
+        return int(self._room.size)
+
     def _left(self, exports: Floats) -> Floats:
         return np.asarray(self._room - (self._members @ exports)[:, None])
 
@@ -79,7 +83,7 @@ class Depth:
         return np.asarray(after)
 
     def kinks(self, exports: Floats, target: int) -> Floats:
-        """As ever more is sent from the producer's zone to `target`: the volumes at which a breakpoint starts or stops moving."""
+        """The volumes sent from the producer's zone to `target` at which a breakpoint starts or stops moving."""
         left, holds, inside = (
             self._left(exports),
             self._members[:, target] > 0,

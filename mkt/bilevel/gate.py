@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mkt.arrays import Floats, Ints
+from mkt.arrays import Floats
 from mkt.bilevel.depth import Curve
 from mkt.market.market import Rules
 
 SAME_VOLUME = 1e-8
 SAME_VALUE = 1e-11  # relative
+MOST_CELLS = 1_000_000  # books × levels × volumes, in memory at once
 
 
 @dataclass(frozen=True)
@@ -67,11 +68,12 @@ def _levels(curves: list[Curve], most: float, least_price: float, side: int, rul
         for curve in curves
     ]
     levels = np.unique(np.concatenate(reached))
-    if robust and len(levels):
-        ticks = np.unique(np.round((np.ceil((levels - rules.price_tolerance) / rules.tick) - 1) * rules.tick, 9))
-        tied = np.abs(ticks[:, None] - levels).min(axis=1) <= rules.price_tolerance
-        levels = ticks[~tied & (ticks >= min(side * rules.floor, side * rules.cap))]
-    return levels[max(0, int(np.searchsorted(levels, least_price)) - robust) :]
+    if not (robust and len(levels)):
+        return levels[np.searchsorted(levels, least_price) :]
+    ticks = np.unique(np.round((np.ceil((levels - rules.price_tolerance) / rules.tick) - 1) * rules.tick, 9))
+    ticks = ticks[ticks >= min(side * rules.floor, side * rules.cap)]
+    untied = levels[np.searchsorted(levels, ticks - rules.price_tolerance)] > ticks + rules.price_tolerance
+    return np.asarray(ticks[np.flatnonzero(untied & (ticks < least_price)).max(initial=0) :])
 
 
 def _best_sale(
@@ -87,14 +89,13 @@ def _best_sale(
     """Every pair of a level and a quantity at once.
 
     A book takes all that is offered up to the volume at which its price falls to the offer's. Beyond that the offer
-    sets the price, and where it ties with an order, the producer sells what suits it best.
+    sets the price, and where it ties with an order, the producer sells what suits it best. A robust offer may not
+    reach such a tie.
     """
 
-    def positions(curve: Curve, tied: float) -> Ints:
-        reach = curve.volumes[np.searchsorted(curve.prices, levels + tied * rules.price_tolerance)]
-        return np.asarray(np.searchsorted(volumes, np.maximum(reach, 0.0) + SAME_VOLUME) - 1)
-
-    first, last = (np.array([positions(curve, tied) for curve in curves])[:, :, None] for tied in (1.0, -1.0))
+    beside = np.array([levels + rules.price_tolerance, levels - rules.price_tolerance])
+    reach = np.array([curve.volumes[curve.prices.searchsorted(beside)] for curve in curves])
+    first, last = (volumes.searchsorted(np.maximum(reach, 0.0) + SAME_VOLUME) - 1).swapaxes(0, 1)[..., None]
     index = np.arange(len(volumes) if robust else last.max() + 1)  # a robust quantity may be the next whole lot
     volumes, later = volumes[: len(index)], later[:, None, : len(index)]
     nudged = volumes + (SAME_VOLUME if robust else -SAME_VOLUME)  # at a breakpoint, the lower or the higher price
@@ -104,12 +105,29 @@ def _best_sale(
             for curve in curves
         ]
     )
-    values = np.maximum(paid[:, None], levels[:, None]) * volumes + later
-    own_price = np.where((index >= first) & (index <= last), levels[:, None] * volumes + later, -np.inf)
-    expected = np.tensordot(probability, np.where(index <= first, values, np.maximum.accumulate(own_price, axis=2)), 1)
-    if robust:
-        expected[:, np.abs(volumes - np.round(volumes / rules.lot) * rules.lot) > SAME_VOLUME] = -np.inf
-    top = expected.max()
-    level, quantity = np.unravel_index(np.argmax(expected >= top - SAME_VALUE * (1 + abs(top))), expected.shape)
-    taken = np.where(quantity <= first[:, level, 0], quantity, own_price[:, level, : quantity + 1].argmax(axis=1))
-    return float(expected[level, quantity]), float(levels[level]), float(volumes[quantity]), volumes[taken]
+    off_lot = robust and np.abs(volumes - np.round(volumes / rules.lot) * rules.lot) > SAME_VOLUME
+
+    def table(rows: slice) -> tuple[Floats, Floats]:
+        """The expected value by level and quantity; and by book, that of each sale at the offer's own price."""
+        price, low, high = levels[rows, None], first[:, rows], last[:, rows]
+        own_price = np.where((index >= low) & (index <= high), price * volumes + later, -np.inf)
+        in_full = np.maximum(paid[:, None], price) * volumes + later
+        values = np.where(index <= low, in_full, np.maximum.accumulate(own_price, axis=2))
+        expected = (probability @ values.reshape(len(curves), -1)).reshape(values.shape[1:])
+        if robust:
+            expected[off_lot | ((index > low) & (high > low)).any(axis=0)] = -np.inf
+        return expected, own_price
+
+    start, size = 0, max(1, MOST_CELLS // later.size)
+    if size < len(levels):
+        starts = range(0, len(levels), size)
+        start = starts[_first_best(np.array([table(slice(row, row + size))[0].max() for row in starts]))]
+    expected, own_price = table(slice(start, start + size))
+    row, quantity = divmod(_first_best(expected), len(index))
+    taken = np.where(quantity <= first[:, start + row, 0], quantity, own_price[:, row, : quantity + 1].argmax(axis=1))
+    return float(expected[row, quantity]), float(levels[start + row]), float(volumes[quantity]), volumes[taken]
+
+
+def _first_best(values: Floats) -> int:
+    top = values.max()
+    return int(np.argmax(values >= top - SAME_VALUE * (1 + abs(top))))

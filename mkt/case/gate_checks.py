@@ -9,6 +9,7 @@ from mkt.case.source import Key, Problem
 
 MOST_ZONES = 12  # the search looks at every subset of the zones
 MOST_GATES = 4
+MOST_CLUSTERS = 100
 DEFAULT_BRANCHES = 2
 STAGE_NAMES = ("day_ahead", "intraday", "imbalance")
 
@@ -35,6 +36,8 @@ def problems(case: Case) -> Problems:
         yield from _news((*place, "wind"), gate.wind)
         yield from _books(case, (*place, "books"), gate.books)
     yield from _delivery(gates.delivery)
+    if gates.fresh_draws < 2:
+        yield Problem(("gates", "fresh_draws"), "a standard error needs at least 2. Raise it.")
     if (count := _scenarios(gates)) > MOST_SCENARIOS:
         problem = f"the tree has {count:,} scenarios, more than the limit of {MOST_SCENARIOS:,}."
         yield Problem(("gates",), f"{problem} Use fewer branches.")
@@ -43,6 +46,7 @@ def problems(case: Case) -> Problems:
 def _news(key: Key, news: News | None) -> Problems:
     if news is None:
         return
+    yield from _clusters(key, news.branches)
     if bool(news.factors) == (news.error is not None):
         yield Problem(key, "give either factors or error.")
     elif news.factors and news.branches:
@@ -51,6 +55,11 @@ def _news(key: Key, news: News | None) -> Problems:
         yield Problem((*key, "probabilities"), f"there are {len(news.factors)} factors. Give one for each.")
     else:
         yield from sums_to_one((*key, "probabilities"), list(news.probabilities))
+
+
+def _clusters(key: Key, branches: int | None) -> Problems:
+    if (branches or 0) > MOST_CLUSTERS:
+        yield Problem((*key, "branches"), f"{branches:,} are more than the limit of {MOST_CLUSTERS}. Use fewer.")
 
 
 def _books(case: Case, key: Key, books: tuple[Book, ...] | DrawnBooks) -> Problems:
@@ -86,7 +95,7 @@ def _delivery(delivery: Delivery) -> Problems:
             yield Problem(key, "the list is empty. Give at least one price.")
         yield from sums_to_one(key, [outcome.probability for outcome in regulation])
     elif regulation.prices and regulation.short is None and regulation.long is None:
-        return
+        yield from _clusters(key, regulation.branches)
     elif regulation.short is None or regulation.long is None or regulation.prices or regulation.branches:
         yield Problem(key, "give either short and long, or prices with optional branches.")
     elif not regulation.long <= delivery.day_ahead_price <= regulation.short:

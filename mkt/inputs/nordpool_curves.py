@@ -21,7 +21,8 @@ def read_curves(content: bytes, path: Path, dialect: Dialect) -> tuple[pd.DataFr
     for grid in () if content.startswith(b"PAR1") else grids(content, path):
         if any(len(row) > 1 and column_name(row[0]) == TIME for row in grid.head):
             rows = dict(grid.rows)
-            frame = pd.DataFrame(list(rows.values()), index=list(rows), dtype=object).fillna("")
+            width = max(map(len, rows.values()))
+            frame = pd.DataFrame([row + [""] * (width - len(row)) for row in rows.values()], list(rows), dtype=object)
             frame = frame.map(lambda cell: cell.strip() if isinstance(cell, str) else cell)
             local = replace(dialect, dates=dialect.dates or "day-first", timezone=dialect.timezone or "Europe/Oslo")
             return _orders(

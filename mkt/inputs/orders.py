@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ class OrderFile:
     orders: pd.DataFrame
     notes: list[str]
     sha256: str
+    local_time: bool  # an exchange's file, whose times were turned into UTC
 
     def at_nodes(self, nodes: Sequence[str]) -> pd.DataFrame:
         """The orders, with each node as its position in a case's list."""
@@ -64,7 +66,7 @@ def read_orders(path: Path, dialect: Dialect) -> OrderFile:
         problem = f"{orders['quantity'][negative].iloc[0]:g} is negative. Give the size, and the direction under side."
         raise InputError(f"{path}, line {orders.index[negative][0]}, quantity: {problem}")
     if empty := int((orders["quantity"] == 0).sum()):
-        notes.append(f"dropped {empty:,} orders of no quantity")
+        notes.append(f"dropped {_some(empty, 'order')} of no quantity")
     orders = orders[orders["quantity"] > 0]
     if orders.empty:
         raise InputError(f"{path}: no active limit order is left ({'; '.join(notes)}).")
@@ -72,18 +74,29 @@ def read_orders(path: Path, dialect: Dialect) -> OrderFile:
     merged = merged.drop_duplicates(SAME_ORDER)
     if len(merged) < len(orders):
         notes.append(f"merged {len(orders):,} orders into {len(merged):,} by period, zone, side and price")
-    return OrderFile(
-        path, merged[[*SAME_ORDER, "quantity"]], [f"{path.name}: {'; '.join(notes)}."] * bool(notes), digest(content)
-    )
+    notes = [f"{path.name}: {'; '.join(notes)}."] * bool(notes)
+    return OrderFile(path, merged[[*SAME_ORDER, "quantity"]], notes, digest(content), found is not None)
+
+
+def _some(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _words(table: Table, column: str) -> pd.Series:
+    """Labels, whatever their letter case, width, spacing or closing full stop."""
+    text = table.text(column)
+    return text.map(
+        {one: " ".join(normalize("NFKC", one).casefold().rstrip(".").split()) for one in text.unique()}
+    ).astype(object)
 
 
 def _own_table(table: Table) -> tuple[pd.DataFrame, list[str]]:
-    notes = []
+    notes, whole = [], table
     for column, kept in KEPT.items():
         if column in table.frame:
-            values = table.text(column).str.casefold().replace(r"\s+", " ", regex=True)
+            values = _words(table, column)
             counts = values[~values.isin(kept)].value_counts(sort=False)
-            notes += [f"dropped {count:,} orders whose {column} is '{value}'" for value, count in counts.items()]
+            notes += [f"dropped {_some(count, 'order')} whose {column} is '{value}'" for value, count in counts.items()]
             table = table.only(values.isin(kept))
     orders = table.numbers(["price", "quantity"])
     for column in orders:
@@ -92,15 +105,24 @@ def _own_table(table: Table) -> tuple[pd.DataFrame, list[str]]:
                 orders.index[orders[column].isna()][0], column, "the cell is empty. Give a number, or remove the row."
             )
     written = table.text("side")
-    orders["side"] = written.str.casefold().map(SIDES)
+    orders["side"] = _words(table, "side").map(SIDES)
     if orders["side"].isna().any():
         line = orders.index[orders["side"].isna()][0]
         table.fail(line, "side", f"'{written[line]}' is not a side. Write buy or sell.")
     orders["node"] = table.text("node") if "node" in table.frame else ""
-    return orders.assign(period=periods(table, "period"), price_to=orders["price"]), notes
+    period = periods(table, "period")
+    if "period" in table.frame:
+        written = table.text("period")
+        if (split := period != period.groupby(written).transform("first")).any():
+            line = written.index[split][0]
+            problem = f"{written[line]} happens twice, as the clocks go back. Add its UTC offset, such as +02:00."
+            table.fail(line, "period", problem)
+        if lost := len(set(whole.text("period")) - {"", *written}):
+            notes.append(f"left out {_some(lost, 'period')} with no active limit order")
+    return orders.assign(period=period, price_to=orders["price"]), notes
 
 
-def periods(table: Table, column: str) -> pd.Series:
+def periods(table: Table, column: str, groups: pd.Series | None = None) -> pd.Series:
     """Whole numbers, UTC times, or else names. Without the column there is one period, 1."""
     if column not in table.frame or table.frame.empty:
         return pd.Series(np.ones(len(table.frame), dtype=int), index=table.frame.index)
@@ -112,4 +134,4 @@ def periods(table: Table, column: str) -> pd.Series:
     dated = text.str.fullmatch(r"(?i)(\w+,? )?\w+[-./ ]\w+[-./, ]+\d+([t ,].*)?") & text.str.contains(
         r"\d{4}|\d[-./]\d+[-./]\d"
     )
-    return table.times(column) if dated.all() else text.astype("str")
+    return table.times(column, groups) if dated.all() else text.astype("str")

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mkt.arrays import Floats, Ints
+from mkt.errors import InfeasibleError
 from mkt.market.auction import layout, ties_of
 from mkt.market.market import Market
 from mkt.market.prices import SupportingPrices
@@ -87,7 +88,7 @@ class Exchange:
             lower[0] = upper[0] = first_gets
         solver, rank = Solver(replace(program, lower=lower, upper=upper)), np.zeros(len(lower))
         rank[book.merit_order] = book.side[book.merit_order] * np.arange(count)
-        solution = solver.solve()
+        solution = cheapest = solver.solve()
         for objective in (rank, np.concatenate([np.zeros(count), self._routed])):
             solver.keep_optimal(solution)
             solution = solver.solve(objective)
@@ -96,11 +97,20 @@ class Exchange:
         if favour:
             weights = np.zeros((1, len(self._balances)))
             weights[0, book.node[0]] = favour * book.side[0] * (point[0] > self.tolerance(book))
-        supporting = SupportingPrices(
-            program, point, self._balances[None], self.tolerance(book), self.rules.price_tolerance
-        )
-        prices = (values[0] for values in supporting.choose(self.rules.price_rule, weights))
+        try:
+            prices = self._prices(program, point, book, weights)
+        except InfeasibleError:
+            if first_gets is not None:
+                raise
+            cost = program.cost.copy()  # loop flows can put a node's price beyond the market's limits
+            cost[count + self._slacks] = cost[count + self._slacks].clip(np.abs(cheapest.duals[self._balances]).max())
+            prices = self._prices(replace(program, cost=cost), point, book, weights)
         return Cleared(book, point[:count], point[count + self._flows], *prices)
+
+    def _prices(self, program: Program, point: Floats, book: Book, weights: Floats | None) -> list[Floats]:
+        tolerances = self.tolerance(book), self.rules.price_tolerance
+        supporting = SupportingPrices(program, point, self._balances[None], *tolerances)
+        return [values[0] for values in supporting.choose(self.rules.price_rule, weights)]
 
     def _program(self, book: Book, flow: Floats) -> Program:
         base, count = self._base, len(book.side)
@@ -109,10 +119,9 @@ class Exchange:
         )
         bounds = base.row_upper.copy()  # every row is an equation
         bounds[self._balances], bounds[self._carried] = self.imports @ flow, flow
-        columns = ((book.side * book.price, base.cost), (np.zeros(count), base.lower), (book.quantity, base.upper))
-        return Program(
-            sparse.hstack([orders, base.matrix], format="csc"), *map(np.concatenate, columns), bounds, bounds
-        )
+        cost = np.concatenate([book.side * book.price, base.cost])
+        lower, upper = np.concatenate([np.zeros(count), base.lower]), np.concatenate([book.quantity, base.upper])
+        return Program(sparse.hstack([orders, base.matrix], format="csc"), cost, lower, upper, bounds, bounds)
 
 
 def book_of(orders: "pd.DataFrame") -> tuple[Book, Floats]:

@@ -18,6 +18,7 @@ from mkt.inputs.table import read_table
 
 DRAWS = 10_000
 STARTS = 3
+MOVED = ["price", "price_to", "quantity"]
 MEAN_DEVIATION_OF_NORMAL = np.sqrt(2 / np.pi)  # in standard deviations
 TABLE_8 = (0.220, 0.397, 0.362)  # balanced, short and long; the 2.1 % of hours that were both are left out
 
@@ -64,20 +65,25 @@ class Tree:
         if books.branches == 1:
             return GateBranches(wind, [orders], np.ones(1), None)
         draw = np.random.default_rng([self.file.case.seed, number, 1])
-        copies = [self.perturbed(orders, books, band, draw) for band in range(books.branches)]
+        given = orders[MOVED].to_numpy(dtype=float).T
+        copies = [
+            orders.assign(**dict(zip(MOVED, self.perturbed(given, books, band, draw), strict=True)))
+            for band in range(books.branches)
+        ]
         return GateBranches(wind, copies, np.full(len(copies), 1 / len(copies)), orders)
 
-    def perturbed(self, orders: pd.DataFrame, books: DrawnBooks, band: int, draw: np.random.Generator) -> pd.DataFrame:
-        """The range of price changes is cut into one band for each branch, so that branches differ in price level."""
-        market, count = self.file.case.market, len(orders)
-        change = books.price_spread * (2 * (band + draw.random(count)) / books.branches - 1)
+    def perturbed(self, orders: Floats, books: DrawnBooks, band: int, draw: np.random.Generator) -> Floats:
+        """`orders` has the rows of `MOVED`. The range of changes is cut into one band for each branch, as in ter Laak.
 
-        columns = {name: orders[name].to_numpy() for name in ("node", "side", "price", "price_to", "quantity")}
-        for name in ("price", "price_to"):
-            ticks = np.round((columns[name] + change * np.abs(columns[name])) / market.tick)
-            columns[name] = (ticks * market.tick).round(9).clip(market.price_floor, market.price_cap)
-        lots = np.round(columns["quantity"] * (1 + books.quantity_spread * draw.uniform(-1, 1, count)) / market.lot)
-        return pd.DataFrame(columns | {"quantity": (lots * market.lot).round(9)})
+        A change is cut down to whole ticks or lots, so it never exceeds its spread.
+        """
+        market, (of_price, of_quantity) = self.file.case.market, draw.random((2, orders.shape[1]))
+        shares = 2 * (band + np.array([of_price, of_price, of_quantity])) / books.branches - 1
+        change = shares * np.abs(orders) * [[books.price_spread], [books.price_spread], [books.quantity_spread]]
+        unit = np.array([[market.tick], [market.tick], [market.lot]])
+        moved = (orders + np.trunc(change / unit) * unit).round(9)
+        moved[:2] = np.sort(moved[:2], axis=0).clip(market.price_floor, market.price_cap)
+        return np.asarray(moved)
 
     def _orders(self, key: Key, book: Orders) -> pd.DataFrame:
         case = self.file.case
@@ -101,7 +107,7 @@ class Tree:
         return self.files[str(path)]
 
     def _period(self, key: Key, book: Orders, orders: pd.DataFrame) -> pd.DataFrame:
-        codes, periods = pd.factorize(orders["period"])
+        codes, periods = pd.factorize(orders["period"], sort=orders["period"].dtype.kind in "iM")
         labels = [f"{period:%Y-%m-%dT%H:%M}" if isinstance(period, pd.Timestamp) else str(period) for period in periods]
         if book.period is None and len(labels) == 1:
             return orders
@@ -125,7 +131,7 @@ class Tree:
                 np.array(news.factors), self._rescaled(key, list(news.probabilities or [None] * len(news.factors)))
             )
         factors = wind_factors(news.error, DRAWS, np.random.default_rng([self.file.case.seed, number, 0]))
-        return self._clustered(factors, news.branches or DEFAULT_BRANCHES)
+        return _one_peak_clusters(factors, news.branches or DEFAULT_BRANCHES)
 
     def _clustered(self, values: Floats, branches: int) -> Branches:
         from mkt.scenarios.clusters import cluster
@@ -151,7 +157,7 @@ class Tree:
         if not len(premium):
             raise InputError(f"{path}: no row has both prices.")
         if skipped := len(table.frame) - len(premium):
-            self.notes.append(f"{path.name}: skipped {skipped:,} rows that lack a price.")
+            self.notes.append(f"{path.name}: skipped {skipped:,} row{'s' * (skipped > 1)} without both prices.")
         groups = [group for sign in (0, 1, -1) if len(group := premium[np.sign(premium) == sign])]
         found = [self._clustered(group, given.branches or 1) for group in groups]
         shares = [part.probability * len(group) / len(premium) for part, group in zip(found, groups, strict=True)]
@@ -168,7 +174,19 @@ class Tree:
         return np.asarray(weights / weights.sum())
 
 
+def _one_peak_clusters(values: Floats, branches: int) -> Branches:
+    """k-means from equal groups. Normal draws need no restarts, and importing scikit-learn takes over a second."""
+    values = np.sort(values)
+    totals, edges = np.append(0.0, values.cumsum()), np.linspace(0, len(values), branches + 1).astype(int)
+    for _ in range(len(values)):
+        centres, counts = np.diff(totals[edges]) / np.diff(edges), np.diff(edges)
+        edges, before = np.unique([0, *values.searchsorted((centres[1:] + centres[:-1]) / 2), len(values)]), edges
+        if np.array_equal(edges, before):
+            break
+    return Branches(centres, counts / len(values))
+
+
 def wind_factors(error: float, count: int, draw: np.random.Generator) -> Floats:
-    """Normal errors of this mean size, in pairs of opposite sign, so that the news is unbiased. Wind is never negative."""
+    """Normal errors of this mean size, in pairs of opposite sign so as to be unbiased. Wind is never negative."""
     half = draw.normal(0.0, error / MEAN_DEVIATION_OF_NORMAL, (count + 1) // 2)
     return np.asarray((1 + np.concatenate([half, -half])[:count]).clip(min=0))

@@ -29,9 +29,9 @@ def clear(path: Path, file: CaseFile | None, against: Path | None, dialect: Dial
     )
     if file is None:
         zones = list(found.orders["node"].unique())
-        nodes = (zones[0] if len(zones) == 1 and zones[0] else ONE_NODE,)
-        if len(zones) > 1:
-            result.notes.append(f"The {len(zones)} zones were cleared as one node. For their network, give --case.")
+        nodes: tuple[str, ...] = (zones[0] if len(zones) == 1 and zones[0] else ONE_NODE,)
+        if (count := len({zone.casefold() for zone in zones})) > 1:
+            result.notes.append(f"The {count} zones were cleared as one node. For their network, give --case.")
         orders, market = found.orders.assign(node=0), MarketRules()
         limits = min(market.price_floor, orders["price"].min()), max(market.price_cap, orders["price_to"].max())
     else:
@@ -58,7 +58,7 @@ def clear(path: Path, file: CaseFile | None, against: Path | None, dialect: Dial
         **by_design({"auction": {"summary": summary_table(metrics)}}),
     }
     if against is not None:
-        result.tables["accuracy"] = _compared(result, against, dialect, nodes)
+        result.tables["accuracy"] = _compared(result, against, dialect, nodes, local_time=found.local_time)
     return result
 
 
@@ -80,15 +80,26 @@ def _on_network(case: Case, books: Iterator[pd.DataFrame]) -> Iterator[tuple[lis
         yield [cleared.price, cleared.price_low, cleared.price_high, volume], cleared.flow
 
 
-def _compared(result: Result, path: Path, dialect: Dialect, nodes: tuple[str, ...]) -> pd.DataFrame:
+def _compared(
+    result: Result, path: Path, dialect: Dialect, nodes: tuple[str, ...], *, local_time: bool
+) -> pd.DataFrame:
     table, ours = read_table(path, ("price",), ("period", "time", "node"), dialect), result["prices"]
     result.record["inputs"][str(path)] = table.sha256
     real = table.numbers(["price"]).rename(columns={"price": "real"})
-    real["period"] = periods(table, "period" if "period" in table.frame else "time").astype(object)
     if "node" not in table.frame and len(nodes) > 1:
         raise InputError(f"{path}: no column 'node', and there are several zones to compare.")
     spelling = {node.casefold(): node for node in nodes}
     real["node"] = table.text("node") if "node" in table.frame else nodes[0]
+    column, cleared = "period" if "period" in table.frame else "time", ours["period"].unique()
+    period = periods(table, column, real["node"])
+    if cleared.dtype.kind == "M" and period.dtype.kind == "i" and set(period) == set(range(1, len(cleared) + 1)):
+        period = period.map(dict(enumerate(cleared, start=1)))
+        result.notes.append(f"{path.name}: its periods were taken as the orders' {len(cleared):,} times, in order.")
+    elif local_time and period.dtype.kind == "M" and not dialect.timezone:
+        result.notes.append(
+            f"{path.name}: times without an offset were read as UTC. If they are local, give --timezone."
+        )
+    real["period"] = period.astype(object)
     if nodes == (ONE_NODE,) and ONE_NODE not in set(real["node"].str.casefold()):  # one price against each zone's
         ours = ours.drop(columns="node").merge(real[["node"]].drop_duplicates(), how="cross")
     else:

@@ -7,12 +7,13 @@ from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.results.result import Result, by_design, summary_table
 from mkt.studies.gates import tables
-from mkt.studies.gates.fresh import score_fresh
+from mkt.studies.gates.fresh import fresh_effort, score_fresh
 from mkt.studies.gates.play import Game, competitive, replayed, strategic
 from mkt.studies.offering import VISIBLE, explain_replay
 from mkt.studies.options import Options
 
 DESIGNS = ("absent", "competitive", "strategic")
+MOST_EFFORT = 1_500_000  # in searches of two small books: about a quarter of an hour
 
 
 def preview(file: CaseFile, dialect: Dialect) -> Result:
@@ -27,6 +28,7 @@ def run(file: CaseFile, options: Options) -> Result:
             "--solver kkt does not apply to the gates study, which has its own exact search. Leave it out."
         )
     designs, game = options.chosen(DESIGNS), Game(file, options)
+    _check_effort(game, designs)
     result = Result("gates", file.title, {}, list(game.notes))
     absent, parts, seconds = tables.Leaves(game, game.play(None)), {}, {}
     for design in designs:
@@ -38,6 +40,11 @@ def run(file: CaseFile, options: Options) -> Result:
             paths = game.play(strategic(game))
             leaves, replay = tables.Leaves(game, paths), tables.Leaves(game, game.play(replayed(paths)))
             extra = _strategic_notes(game, leaves, replay, absent, result)
+        if leaves.trades_in_a_range(absent):
+            result.notes.append(
+                f"{design}: it trades where a range of prices would clear without it, so price shifts and the split "
+                "of its gain depend on market.price_rule."
+            )
         metrics = leaves.metrics(absent)
         metrics = {"profit": metrics.pop("profit"), "profit_replayed": replay.profit, **metrics, **extra}
         parts[design] = {"summary": summary_table(metrics), **leaves.tables(absent)}
@@ -56,6 +63,16 @@ def run(file: CaseFile, options: Options) -> Result:
     return result
 
 
+def _check_effort(game: Game, designs: list[str]) -> None:
+    effort = game.play_effort * (1 + ("competitive" in designs) + 2 * ("strategic" in designs))
+    if "strategic" in designs and effort <= MOST_EFFORT:
+        effort += game.search.total_effort(game.start, MOST_EFFORT) + fresh_effort(game)
+    if effort > MOST_EFFORT:
+        problem = f"this tree needs an estimated {effort:,.0f} searches or more, and the limit is {MOST_EFFORT:,}."
+        fix = "Use fewer books, wind branches or fresh_draws, or a lower producer.max_quantity."
+        raise game.file.error(("gates",), f"{problem} {fix}")
+
+
 def _strategic_notes(
     game: Game, leaves: tables.Leaves, replay: tables.Leaves, absent: tables.Leaves, result: Result
 ) -> dict[str, float]:
@@ -68,12 +85,13 @@ def _strategic_notes(
         )
     elif search.grid_step:
         notes.append(
-            f"strategic: with two or more gates to come, later profit was interpolated on a grid of {search.grid_step:.3g} MW. "
-            "The profit is what these offers earn, but they are not proven best."
+            f"strategic: with two or more gates to come, later profit was interpolated on a grid of "
+            f"{search.grid_step:.3g} MW. The profit is what these offers earn, but they are not proven best."
         )
     elif search.robust and len(search.gates) > 1:
         notes.append(
-            "strategic: before the last gate, robust quantities are the lots beside the exact candidates; not proven best."
+            "strategic: before the last gate, robust quantities are the lots beside the exact candidates; "
+            "not proven best."
         )
     else:
         notes.append("strategic: the offers are proven best, with no volume grid, and every auction is certified.")
@@ -83,6 +101,7 @@ def _strategic_notes(
         return {"gap": gap}
     notes.append(
         f"strategic: its gain over staying out is {replay.profit - absent.profit:,.2f} in the tree, replayed, and "
-        f"{fresh[0]:,.2f} (standard error {fresh[1]:,.2f}) with the same first offer on {game.section.fresh_draws:,} fresh draws."
+        f"{fresh[0]:,.2f} (standard error {fresh[1]:,.2f}) with the same first offer on "
+        f"{game.section.fresh_draws:,} fresh draws{', with middle gates on a coarse grid' * (len(search.gates) > 2)}."
     )
     return {"gain_fresh": fresh[0], "gain_fresh_error": fresh[1], "gap": gap}

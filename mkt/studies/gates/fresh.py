@@ -1,16 +1,31 @@
 """Scores the first gate's offer on draws that it was not chosen for, to show whether a small tree flatters it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mkt.bilevel.backwards import Stage, State
 from mkt.case.gates import DrawnBooks, News
 from mkt.market.book import book_of
 from mkt.market.crossing import as_steps
-from mkt.scenarios.tree import wind_factors
+from mkt.scenarios.tree import MOVED, wind_factors
 from mkt.studies.gates.play import Game, Path
 
-GRID_POINTS = 21  # for a middle gate's offer
+GRID_POINTS = {0: None, 1: 21, 2: 5}  # for a later offer, by the number of gates still to come
 DELIVERY_DRAWS = 100  # on each path, since settling costs nothing
+
+
+def is_drawn(game: Game) -> bool:
+    """Whether anything that follows the first offer was drawn."""
+    later = [*list(game.section.auctions.values())[1:], game.section.delivery]
+    books = any(gate.drawn_from is not None for gate in game.tree.gates.values())
+    return books or any(stage.wind and stage.wind.error for stage in later)  # type: ignore[attr-defined]
+
+
+def fresh_effort(game: Game) -> float:
+    count = len(game.books)
+    offers = sum(game.search.effort(gate, game.start, GRID_POINTS[count - gate - 1]) for gate in range(1, count))
+    return is_drawn(game) * game.section.fresh_draws * (offers + sum(game.auction_efforts))
 
 
 def score_fresh(game: Game, paths: list[Path]) -> tuple[float, float] | None:
@@ -20,8 +35,13 @@ def score_fresh(game: Game, paths: list[Path]) -> tuple[float, float] | None:
     """
     section, search, gates = game.section, game.search, list(game.tree.gates.values())
     news = [*(gate.wind for gate in section.auctions.values()), section.delivery.wind]
-    if not any(wind and wind.error for wind in news[1:]) and all(gate.drawn_from is None for gate in gates):
+    if not is_drawn(game):
         return None
+    originals = {
+        gate: (book_of(branches.drawn_from)[0], branches.drawn_from[MOVED].to_numpy(dtype=float).T)
+        for gate, branches in enumerate(gates)
+        if branches.drawn_from is not None
+    }
     draw, gains = np.random.default_rng([game.file.case.seed, len(news), 2]), []
     chances = np.array([path.probability for path in paths])
     for start in draw.choice(len(paths), section.fresh_draws, p=chances / chances.sum()):
@@ -32,11 +52,13 @@ def score_fresh(game: Game, paths: list[Path]) -> tuple[float, float] | None:
             if gate:
                 factor = _factor(news[gate], search.gates[gate], draw)
                 state = State(min(state.forecast * factor, search.capacity), state.position, state.exports)
-                offer = search.roughly(gate, state, GRID_POINTS if len(gates) - gate < 3 else 5).offer
+                offer = search.roughly(gate, state, GRID_POINTS[len(gates) - gate - 1]).offer
             number = draw.choice(len(branches.books), p=branches.probability)
             book = game.books[gate][number]
-            if branches.drawn_from is not None and isinstance(written.books, DrawnBooks):
-                book = as_steps(*book_of(game.tree.perturbed(branches.drawn_from, written.books, number, draw)))
+            if gate in originals and isinstance(written.books, DrawnBooks):
+                original, values = originals[gate]
+                price, price_to, quantity = game.tree.perturbed(values, written.books, number, draw)
+                book = as_steps(replace(original, price=price, quantity=quantity), price_to)
             cleared = game.exchange.clear(book.headed_by(game.zone, offer.side, offer.price, offer.quantity), flow)
             sale, flow = offer.side * cleared.accepted[0], cleared.flow
             profit += sale * cleared.price[game.zone]
@@ -52,7 +74,7 @@ def score_fresh(game: Game, paths: list[Path]) -> tuple[float, float] | None:
         surplus = np.minimum(state.forecast * factors, search.capacity) - [[state.position], [game.start.position]]
         settled, staying_out = (surplus * np.where(surplus > 0, *search.imbalance_prices)) @ chance
         gains.append(profit + settled - staying_out)
-    return float(np.mean(gains)), float(np.std(gains) / np.sqrt(max(1, len(gains) - 1)))
+    return float(np.mean(gains)), float(np.std(gains) / np.sqrt(len(gains) - 1))
 
 
 def _factor(news: News | None, stage: Stage, draw: np.random.Generator) -> float:

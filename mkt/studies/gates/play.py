@@ -21,6 +21,7 @@ from mkt.scenarios.tree import Tree
 from mkt.studies.options import Options
 
 MOST_TABLE = 20_000_000  # orders × sets of zones, over all books
+ORDERS_PER_EFFORT = 40  # in an auction, on the scale of the search's effort
 NO_OFFER = Offer(1.0, 0.0, 0.0)
 
 
@@ -75,7 +76,8 @@ class Game:
         self.cuts = Cuts.of(len(file.case.nodes), lines["line_start"], lines["line_end"], *room)
         every = [book for books in self.books for book in books]
         if (orders := sum(len(book.side) for book in every)) * len(self.cuts.capacity) > MOST_TABLE:
-            problem = f"{orders:,} orders are more than the limit of {MOST_TABLE // len(self.cuts.capacity):,} for so many zones."
+            most = MOST_TABLE // len(self.cuts.capacity)
+            problem = f"{orders:,} orders are more than the limit of {most:,} for so many zones."
             raise file.error(("gates", "auctions"), f"{problem} Use fewer books, or merge zones.")
         stages = [
             Stage(
@@ -119,6 +121,17 @@ class Game:
     def scenario_count(self) -> int:
         gates = prod(len(stage.factors) * len(stage.depths) for stage in self.search.gates)
         return gates * len(self.tree.delivery.values) * len(self.tree.regulation.values)
+
+    @property
+    def auction_efforts(self) -> list[float]:
+        """An estimate for clearing one auction, by gate."""
+        zones = len(self.file.case.nodes)
+        return [3 + zones + max(len(book.side) for book in books) / ORDERS_PER_EFFORT for books in self.books]
+
+    @property
+    def play_effort(self) -> float:
+        auctions = np.cumprod([len(stage.factors) * len(stage.depths) for stage in self.search.gates])
+        return float(auctions @ self.auction_efforts)
 
     @property
     def most_gain(self) -> float:

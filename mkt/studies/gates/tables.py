@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from mkt.arrays import Floats
 from mkt.bilevel.book_certificate import certify_auction
 from mkt.bilevel.certificate import ROUNDINGS
-from mkt.bilevel.gate import Decision
+from mkt.bilevel.gate import SAME_VOLUME, Decision
 from mkt.errors import CertificateError
 from mkt.results.result import Axis, Tables, long_table
 from mkt.studies.gates.play import Game, Path, Step, branch, label
@@ -50,20 +50,28 @@ class Leaves:
 
     def certify(self) -> None:
         """The auctions are cleared by the market's programme, of which the search knows nothing. Both must agree."""
-        exchange, search, paths, claimed = self.game.exchange, self.game.search, self.paths, 0.0
+        exchange, search, paths = self.game.exchange, self.game.search, self.paths
         for path in paths:
             booked = [exchange.scheduled, *(step.cleared.flow for step in path.steps)]
             for step, flow in zip(path.steps, booked, strict=False):
                 certify_auction(exchange, step.cleared, flow)
-            if isinstance(first := path.steps[0].choice, Decision):
-                claimed += path.probability * first.value
         slack = (
             ROUNDINGS * max(exchange.tolerance(step.cleared.book) for step in paths[0].steps) * exchange.rules.spread
         )
-        if not search.grid_step and not abs(claimed - self.profit) <= slack:
-            raise CertificateError(
-                f"Certificate failed: the search claims {claimed:g}, but the profit adds up to {self.profit:g}."
-            )
+        claims = self._each(lambda step: step.choice.value if isinstance(step.choice, Decision) else np.nan)
+        for gate in range(len(search.gates))[-1 if search.grid_step else 0 :]:  # a grid only estimates
+            claimed, earned = self.probability @ claims[:, gate], self.probability @ self.revenue[:, gate:].sum(axis=1)
+            if not abs(claimed - earned) <= slack:
+                raise CertificateError(
+                    f"Certificate failed: the search claims {claimed:g}, but the profit adds up to {earned:g}."
+                )
+
+    def trades_in_a_range(self, absent: "Leaves") -> bool:
+        """Whether the producer trades in an auction whose price, without it, no order sets."""
+        zone = self.game.zone
+        width = absent._each(lambda step: step.cleared.price_high[zone] - step.cleared.price_low[zone])
+        trades = np.abs(self.sales[:, :-1]) > SAME_VOLUME
+        return bool((trades & (width > self.game.search.rules.price_tolerance)).any())
 
     def _without_marginal_order(self) -> list[int]:
         """For each gate, in how many of its distinct auctions a range of prices clears the producer's zone."""
@@ -74,7 +82,7 @@ class Leaves:
         ]
 
     def metrics(self, absent: "Leaves") -> dict[str, float]:
-        """The gain over staying out is `arbitrage_gain`, at the absent prices, plus `price_effect`, from moving them."""
+        """The gain over `absent` is `arbitrage_gain`, at its prices, plus `price_effect`, from moving them."""
         others = self._each(
             lambda step: -(step.cleared.book.side * step.cleared.book.price * step.cleared.accepted)[1:].sum()
         )
@@ -111,7 +119,8 @@ class Leaves:
 
         def by_zone(step: Step) -> Floats:
             book, accepted = step.cleared.book, step.cleared.accepted
-            return np.bincount(2 * book.node[1:] + (book.side[1:] < 0), (book.side * accepted)[1:], 2 * len(nodes))
+            group = 2 * book.node[1:] + (book.side[1:] < 0)
+            return np.bincount(group, (book.side * accepted)[1:], 2 * len(nodes)).astype(float)
 
         groups = {
             "unit": [f"{node} {side}" for node in nodes for side in ("sellers", "buyers")],
