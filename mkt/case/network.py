@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mkt.arrays import Floats
+from mkt.case.rules import ROUNDING
 from mkt.case.schema import Buyer, Case, Line, Regulation, Unit
 from mkt.errors import InputError
 from mkt.inputs.matpower import read_matpower
@@ -20,7 +21,7 @@ ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 
 
 class Network:
-    """Buses keep their numbers as names. Branch, generator and load k are Lk, Gk and D(bus)."""
+    """Buses keep their numbers as names. The kth branch and generator are Lk and Gk, and the load at bus b is Db."""
 
     def __init__(self, path: Path, case: Case) -> None:
         self._path, self._case, self._counts = path, case, Counter[str]()
@@ -36,10 +37,14 @@ class Network:
         self._isolated = set(buses[buses[:, BUS_TYPE] == ISOLATED, BUS])
 
     def merged(self) -> Case:
-        """The case with the network's parts first, and its own units and buyers after them."""
+        """The case with the network's parts first, and its own units and buyers after them.
+
+        Outside the cmt study a load is inelastic demand, which is valued at the cap too. As such a scenario can replace
+        it, and a shortage is reported.
+        """
         case, buses = self._case, self._matrices["bus"].values
         zones: dict[str, list[str]] = {}
-        units, buyers = self._generators(), {}
+        units, loads = self._generators(), {}
         for row, bus in enumerate(buses):
             if bus[BUS] in self._isolated:
                 self._counts["isolated buses left out"] += 1
@@ -48,37 +53,40 @@ class Network:
             zones.setdefault(f"{bus[AREA]:.15g}", []).append(name)
             if not np.isfinite(load):
                 self._fail("bus", row, "the load must be finite.")
-            if load > 0:
-                buyers[f"D{name}"] = Buyer.model_construct(node=name, quantity=load, value=case.market.price_cap)
+            self._counts["shunts taken as load"] += bool(bus[SHUNT])
+            if name in case.demand or (case.study == "cmt" and load > 0 and f"D{name}" in case.buyers):
+                self._counts["loads replaced by the case"] += bool(load)
+            elif load > 0:
+                loads[name] = load
             elif load < 0:
                 self._counts["negative loads taken as producers at no cost"] += 1
-                units[f"D{name}"] = Unit.model_construct(
-                    node=name, capacity=-load, cost=float(np.clip(0, case.market.price_floor, case.market.price_cap))
-                )
+                cost = float(np.clip(0, case.market.price_floor, case.market.price_cap))
+                units[f"D{name}"] = self._amended(f"D{name}", node=name, capacity=-load, cost=cost)
         parts: dict[str, Any] = {
             "nodes": tuple(self._names[number] for number in buses[:, BUS] if number not in self._isolated),
             "lines": self._lines(),
-            "units": units | case.units,
-            "buyers": buyers | case.buyers,
+            "units": units | {name: unit for name, unit in case.units.items() if name not in units},
         }
         if case.study == "cmt":
             parts["zones"] = case.zones or {zone: tuple(nodes) for zone, nodes in zones.items()}
-        if case.study == "equilibrium":  # it has no buyers
-            parts["demand"] = {buyer.node: buyer.quantity for buyer in buyers.values()} | case.demand
-            del parts["buyers"]
+            parts["buyers"] = {
+                f"D{node}": Buyer.model_construct(node=node, quantity=load, value=case.market.price_cap)
+                for node, load in loads.items()
+            } | case.buyers
+        else:
+            parts["demand"] = loads | case.demand
         return case.model_copy(update=parts)
 
     @property
     def note(self) -> str:
         if "dcline" in self._matrices:
             self._counts["DC lines left out"] = len(self._matrices["dcline"].values)
-        counted = "".join(f"; {count:,} {what}" for what, count in self._counts.items() if count)
-        regulation = (
-            ""
-            if self._case.study == "cmt"
-            else f"; generators regulate without limit, at {self._case.matpower.regulation_premium:g} beyond their costs"
-        )
-        return f"{self._path.name}: lossless DC power flow, with loads valued at the cap and no fixed costs{counted}{regulation}."
+        parts = ["lossless DC power flow without angle limits, with loads valued at the cap and no fixed costs"]
+        parts += [f"{what}: {count:,}" for what, count in self._counts.items() if count]
+        if self._case.study != "cmt":
+            premium = self._case.matpower.regulation_premium
+            parts.append(f"generators regulate freely, up at cost + {premium:g} and down at lowest cost − {premium:g}")
+        return f"{self._path.name}: {'; '.join(parts)}."
 
     def _fail(self, matrix: str, row: int, problem: str) -> NoReturn:
         raise InputError(f"{self._path}, line {self._matrices[matrix].lines[row]}, mpc.{matrix}: {problem}")
@@ -92,7 +100,7 @@ class Network:
         lines = {}
         for row, branch in enumerate(self._matrices["branch"].values.tolist()):
             start, end = (self._node("branch", row, branch[side]) for side in (FROM, TO))
-            if not branch[BRANCH_STATUS] or self._isolated & {branch[FROM], branch[TO]} or start == end:
+            if branch[BRANCH_STATUS] <= 0 or self._isolated & {branch[FROM], branch[TO]} or start == end:
                 self._counts["branches out of service"] += 1
                 continue
             if not 0 < abs(reactance := branch[REACTANCE] * (branch[TAP] or 1.0)) < np.inf or branch[RATING] < 0:
@@ -106,38 +114,56 @@ class Network:
         return lines
 
     def _generators(self) -> dict[str, Unit]:
-        generators, market, units = self._matrices["gen"].values, self._case.market, {}
+        generators, units = self._matrices["gen"].values, {}
         if len(self._matrices["gencost"].values) < len(generators):
             raise InputError(f"{self._path}: mpc.gencost has fewer rows than mpc.gen. Give each generator a cost.")
         for row, generator in enumerate(generators):
             node = self._node("gen", row, generator[BUS])
-            if generator[GEN_STATUS] <= 0 or generator[BUS] in self._isolated or generator[MOST_OUTPUT] <= 0:
-                self._counts["generators out of service or without capacity"] += 1
+            if generator[GEN_STATUS] <= 0 or generator[BUS] in self._isolated:
+                self._counts["generators out of service"] += 1
+                continue
+            if generator[MOST_OUTPUT] <= 0:
+                kind = "dispatchable loads" if generator[LEAST_OUTPUT] < 0 else "generators without capacity"
+                self._counts[f"{kind} left out"] += 1
                 continue
             self._counts["minimum outputs ignored"] += bool(generator[LEAST_OUTPUT])
+            name, market = f"G{row + 1}", self._case.market
             sizes, costs = self._blocks(row, generator[MOST_OUTPUT])
             if costs[0] < market.price_floor or costs[-1] > market.price_cap:
-                self._fail(
-                    "gencost",
-                    row,
-                    f"its costs, {costs[0]:g} to {costs[-1]:g}, are outside the case's price limits. Widen them under market.",
-                )
-            regulation: dict[str, Any] = {}
-            if self._case.study != "cmt":
-                premium = self._case.matpower.regulation_premium
-                regulation["up"] = Regulation.model_construct(
-                    cost=tuple(np.minimum(costs + premium, market.price_cap).tolist())
-                )
-                regulation["down"] = Regulation.model_construct(cost=max(costs[0] - premium, market.price_floor))
-            units[f"G{row + 1}"] = Unit.model_construct(
-                node=node, capacity=tuple(sizes.tolist()), cost=tuple(costs.tolist()), **regulation
-            )
+                problem = f"its costs, {costs[0]:g} to {costs[-1]:g}, are outside the case's price limits."
+                self._fail("gencost", row, f"{problem} Widen them under market.")
+            unit = self._amended(name, node=node, capacity=tuple(sizes.tolist()), cost=tuple(costs.tolist()))
+            units[name] = unit if self._case.study == "cmt" else self._regulating(unit)
         return units
+
+    def _amended(self, name: str, **keys: Any) -> Unit:
+        """The file's unit, under the keys that the case gives for the same name, or for that unit's technology."""
+        if (own := self._case.units.get(name)) is None:
+            return Unit.model_construct(**keys)
+        self._counts["units changed by the case"] += 1
+        for layer in (self._case.technologies.get(own.technology or "", ()), own):
+            keys |= {key: value for key, value in layer if value is not None and key not in ("up", "down")}
+        return own.model_copy(update=keys)
+
+    def _regulating(self, unit: Unit) -> Unit:
+        """One down cost serves all blocks, since it may not rise from one to the next."""
+        market, premium, costs = self._case.market, self._case.matpower.regulation_premium, np.array(unit.cost)
+        up = np.minimum(costs + premium, market.price_cap).tolist()
+        defaults = {
+            "up": tuple(up) if costs.ndim else up,
+            "down": max(float(costs.min()) - premium, market.price_floor),
+        }
+        technology, ways = self._case.technologies.get(unit.technology or ""), {}
+        for way, default in defaults.items():
+            own, shared = getattr(unit, way) or Regulation(), getattr(technology, way, None) or Regulation()
+            if own.cost is None and shared.cost is None:
+                ways[way] = own.model_copy(update={"cost": default})
+        return unit.model_copy(update=ways)
 
     def _blocks(self, row: int, capacity: float) -> tuple[Floats, Floats]:
         """Each block's size, and its mean marginal cost."""
         entry = self._matrices["gencost"].values[row]
-        count = int(entry[TERMS]) * (2 if entry[MODEL] == PIECEWISE else 1) if np.isfinite(entry[TERMS]) else -1
+        count = int(entry[TERMS]) * (2 if entry[MODEL] == PIECEWISE else 1) if entry[TERMS].is_integer() else -1
         terms = entry[TERMS + 1 : TERMS + 1 + count]
         if (
             entry[MODEL] not in (PIECEWISE, POLYNOMIAL)
@@ -160,5 +186,5 @@ class Network:
                 self._fail("gencost", row, "a piecewise cost needs two or more points, with rising output.")
             ends = np.unique(np.clip([0.0, *output[1:-1], capacity], 0.0, capacity))
             costs = (np.diff(total) / np.diff(output))[np.searchsorted(output[1:-1], ends[:-1], side="right")]
-        self._counts["falling marginal costs held level"] += bool((np.diff(costs) < -1e-9).any())
+        self._counts["falling marginal costs held level"] += bool((np.diff(costs) < -ROUNDING).any())
         return np.diff(ends), np.maximum.accumulate(costs)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from math import isnan
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,12 @@ from mkt.inputs.text import decode, digest, read_bytes
 MOST_MEGABYTES = 50
 LEAST_COLUMNS = {"bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
 OPTIONAL = ("dcline",)
+RAGGED = ("gencost",)  # each row states its own length
+BLOCK_COMMENT_MARK = re.compile(r"\s*[%#]([{}])\s*")
+ASSIGNMENT = re.compile(
+    rf"(?<![\w.])mpc(?:\.(?P<name>{'|'.join(LEAST_COLUMNS)}))?[ \t]*(?P<part>\([^=\n]*\)[ \t]*)?[-+*/]?=(?!=)"
+)
+LITERAL = re.compile(r"\s*(?:\.\.\.\s*)?\[([^\[\]]*)\][ \t]*(?=[;,\n]|$)")
 
 
 @dataclass(frozen=True)
@@ -26,42 +33,51 @@ class Matrix:
 def read_matpower(path: Path) -> tuple[dict[str, Matrix], str]:
     """The matrices by name, and the file's hash."""
     content = read_bytes(path, MOST_MEGABYTES)
-    text = re.sub(
-        r"(?ms)^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$", lambda block: "\n" * block[0].count("\n"), decode(content, path)
-    )
-    text = re.sub(r"%.*", "", text)
-    if changed := re.search(rf"(?m)^\s*mpc\.({'|'.join(LEAST_COLUMNS)})\s*\(", text):
-        line = text.count("\n", 0, changed.end()) + 1
-        problem = f"code changes mpc.{changed[1]} here, and code is not run."
-        raise InputError(f"{path}, line {line}: {problem} Write the case out again with MATPOWER's savecase.")
-    matrices = {}
-    for name, least in LEAST_COLUMNS.items():
-        if found := re.search(rf"mpc\.{name}\s*=\s*\[([^\]]*)\]", text):
-            matrices[name] = _matrix(
-                found[1], text.count("\n", 0, found.start(1)) + 1, least, f"{path}, line {{line}}, mpc.{name}"
-            )
-        elif name not in OPTIONAL:
-            raise InputError(
-                f"{path}: there is no complete matrix mpc.{name}. Give a MATPOWER case of version 2, with costs."
-            )
+    text, matrices = _without_comments(decode(content, path)), dict[str, Matrix]()
+    for assigned in ASSIGNMENT.finditer(text):
+        if not (name := assigned["name"]) and not matrices:  # the function's heading
+            continue
+        line, literal = text.count("\n", 0, assigned.start()) + 1, LITERAL.match(text, assigned.end())
+        if not name or name in matrices or assigned["part"] or not literal:
+            problem = f"mpc{f'.{name}' if name else ''} is cut short, or is changed by code, which is not run."
+            raise InputError(f"{path}, line {line}: {problem} Write the case out again with MATPOWER's savecase.")
+        matrices[name] = _matrix(path, name, literal[1], text.count("\n", 0, literal.start(1)) + 1)
+    if missing := [name for name in LEAST_COLUMNS if name not in (*matrices, *OPTIONAL)]:
+        raise InputError(f"{path}: there is no matrix mpc.{missing[0]}. Give a MATPOWER case of version 2, with costs.")
     return matrices, digest(content)
 
 
-def _matrix(text: str, first_line: int, least: int, place: str) -> Matrix:
-    rows, lines, pending = [], [], ""
+def _without_comments(text: str) -> str:
+    """Every line keeps its number. Block comments nest, and what follows a continuation's dots is a comment too."""
+    lines, depth = [], 0
+    for line in text.split("\n"):
+        if mark := BLOCK_COMMENT_MARK.fullmatch(line):
+            depth = max(0, depth + (1 if mark[1] == "{" else -1))
+        head, dots, _ = line.partition("%")[0].partition("#")[0].partition("...")
+        lines.append("" if depth else head + dots)
+    return "\n".join(lines)
+
+
+def _matrix(path: Path, name: str, text: str, first_line: int) -> Matrix:
+    rows, lines, pending, least = [], [], "", LEAST_COLUMNS[name]
+
+    def error(line: int, problem: str) -> InputError:
+        return InputError(f"{path}, line {line}, mpc.{name}: {problem}")
+
     for line, written in enumerate(text.split("\n"), start=first_line):
-        head, continued, _ = written.partition("...")
-        pending += f" {head}"
-        if continued:
+        pending += f" {written.removesuffix('...')}"
+        if written.endswith("..."):
             continue
         for cells in filter(None, (part.replace(",", " ").split() for part in pending.split(";"))):
-            where = place.replace("{line}", str(line))
             try:
                 rows.append([float(cell) for cell in cells])
-            except ValueError as error:
-                raise InputError(f"{where}: {str(error).split(': ')[-1]} is not a number.") from None
-            if len(cells) < least or np.isnan(rows[-1]).any():
-                raise InputError(f"{where}: a row needs at least {least} numbers, and none may be NaN.")
+            except ValueError as cause:
+                raise error(line, f"{str(cause).split(': ')[-1]} is not a number.") from None
+            if len(cells) < least or any(map(isnan, rows[-1])):
+                raise error(line, f"a row needs at least {least} numbers, and none may be NaN.")
+            if len(cells) != len(rows[0]) and name not in RAGGED:
+                problem = f"this row has {len(cells)} numbers, but the first has {len(rows[0])}."
+                raise error(line, f"{problem} Look for a missing number or a decimal comma.")
             lines.append(line)
         pending = ""
     values = np.full((len(rows), max(map(len, rows), default=least)), np.nan)

@@ -1,0 +1,244 @@
+"""MATPOWER files as cases. Every expected value is worked out by hand."""
+
+import numpy as np
+import pytest
+from cases import write_case
+
+import mkt
+from mkt.case.load import load_case
+from mkt.errors import InputError
+
+# An equal triangle. Two thirds of what bus 1 sends to bus 3 take the direct line, and one third of bus 2's. Its 50 MW
+# allow 60 MW from bus 1 and 30 MW from bus 2: a cost of 1,500, and prices of 10, 30 and 50.
+TRIANGLE = """function mpc = triangle
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+  1 3 0 0 0 0 1;
+  2 2 0 0 0 0 1;
+  3 1 90 0 0 0 2;
+];
+mpc.gen = [
+  1 0 0 0 0 1 100 1 200 0;
+  2 0 0 0 0 1 100 1 100 0;
+];
+mpc.branch = [
+  1 2 0 0.1 0 0 0 0 0 0 1;
+  1 3 0 0.1 0 50 0 0 0 0 1;
+  2 3 0 0.1 0 0 0 0 0 0 1;
+];
+mpc.gencost = [
+  2 0 0 2 10 0;
+  2 0 0 2 30 0;
+];
+"""
+FIRST_COST, FIRST_BRANCH, DIRECT = "2 0 0 2 10 0", "1 2 0 0.1 0 0 0 0 0 0 1", "1 3 0 0.1 0 50 0 0 0 0 1"
+FIRST_GENERATOR = "1 0 0 0 0 1 100 1 200 0"
+
+
+@pytest.fixture
+def grid(tmp_path):
+    """The path of a case on the triangle, after replacements in the file's text."""
+
+    def write(changes=(), encoding="utf-8", **keys):
+        text = TRIANGLE
+        for old, new in dict(changes).items():
+            assert old in text
+            text = text.replace(old, new)
+        (tmp_path / "grid.m").write_bytes(text.encode(encoding))
+        return write_case(tmp_path, {"study": "cmt", "network": "grid.m", **keys})
+
+    return write
+
+
+def nodal_cost(path):
+    return mkt.run(path, designs="nodal").summary.loc["production_cost", "nodal"]
+
+
+def test_the_triangle(grid):
+    case = load_case(grid()).case
+    assert case.zones == {"1": ("1", "2"), "2": ("3",)}
+    assert [line.capacity for line in case.lines.values()] == [np.inf, 50, np.inf]
+    assert [(name, buyer.quantity, buyer.value) for name, buyer in case.buyers.items()] == [("D3", 90, 3000)]
+    result = mkt.run(grid(), designs="nodal")
+    assert result["dispatch"]["quantity"].tolist() == pytest.approx([60, 30, -90])
+    assert result["flows"]["flow"].tolist() == pytest.approx([10, 50, 40])
+    assert result["prices"]["price"].tolist() == pytest.approx([10, 30, 50])
+
+
+def test_areas_are_the_day_ahead_zones(grid):
+    result = mkt.run(grid(interconnectors={"link": {"from": 1, "to": 2, "capacity": 40}}), designs="curtailed")
+    assert result.summary.loc["day_ahead_welfare", "curtailed"] == pytest.approx(40 * (3000 - 10))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cost", "noted"),
+    [
+        ({DIRECT: "1 3 0 0.1 0 50 0 0 2 0 1"}, 900, "lossless"),  # the tap leaves the direct line half: 45 MW
+        ({DIRECT: "1 3 0 0.05 0 50 0 0 2 0 1"}, 1500, "lossless"),
+        ({DIRECT: "3 1 0 0.1 0 50 0 0 0 0 1"}, 1500, "lossless"),
+        ({DIRECT: "1 3 0 0.2 0 25 0 0 0 0 1; 3 1 0 0.2 0 25 0 0 0 0 1"}, 1500, "lossless"),
+        ({DIRECT: "1 3 0 0.1 0 50 0 0 0 5 1"}, 1500, "phase shifts ignored: 1"),
+        ({FIRST_BRANCH: "1 2 0 0.1 0 0 0 0 0 0 0"}, 50 * 10 + 40 * 30, "branches out of service: 1"),
+        ({FIRST_BRANCH: "1 2 0 -0.05 0 0 0 0 0 0 1"}, 900, "lossless"),  # the direct line takes a third
+        ({FIRST_GENERATOR: "1 0 0 0 0 1 100 0 200 0"}, 2700, "generators out of service: 1"),
+        ({FIRST_GENERATOR: "1 0 0 0 0 1 100 1 0 -20"}, 2700, "dispatchable loads left out: 1"),
+        ({FIRST_GENERATOR: "1 0 0 0 0 1 100 1 200 70"}, 1500, "minimum outputs ignored: 1"),
+        ({"1 3 0 0 0 0 1;": "1 4 0 0 0 0 1;"}, 2700, "isolated buses left out: 1"),
+        ({"2 2 0 0": "2 2 -20 0"}, 60 * 10 + 10 * 30, "negative loads taken as producers at no cost: 1"),
+        ({"3 1 90 0 0": "3 1 80 0 10"}, 1500, "shunts taken as load: 1"),
+        ({"mpc.gencost": "mpc.dcline = [1 3 1];\nmpc.gencost"}, 1500, "DC lines left out: 1"),
+        ({"2 30 0;": "2 30 0;\n2 0 0 2 99 0;\n2 0 0 2 99 0;"}, 1500, "lossless"),  # costs of reactive power
+    ],
+)
+def test_what_a_file_can_say(grid, changes, cost, noted):
+    result = mkt.run(grid(changes), designs="nodal")
+    assert result.summary.loc["production_cost", "nodal"] == pytest.approx(cost)
+    assert noted in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("row", "sizes", "costs"),
+    [
+        ("2 0 0 3 0.1 10 500", [50] * 4, [15, 25, 35, 45]),
+        ("2 0 0 4 0.0004 0 0 0", [50] * 4, [1, 7, 19, 37]),
+        ("2 0 0 3 0 10 500", [200], [10]),
+        ("2 0 0 2 10 7 0 0", [200], [10]),
+        ("2 0 0 1 500", [200], [0]),
+        ("2 0 0 3 -0.01 10 0", [50] * 4, [9.5] * 4),
+        ("1 0 0 3 0 0 50 500 200 3500", [50, 150], [10, 20]),
+        ("1 0 0 3 20 900 50 1200 100 2200", [50, 150], [10, 20]),  # extended at both ends
+        ("1 0 0 4 0 0 150 1500 300 4500 400 9000", [150, 50], [10, 20]),
+        ("1 0 0 3 -50 0 0 100 200 2100", [200], [10]),
+    ],
+)
+def test_costs_become_blocks(grid, row, sizes, costs):
+    unit = load_case(grid({FIRST_COST: row})).case.units["G1"]
+    assert (list(unit.capacity), list(unit.cost)) == (pytest.approx(sizes), pytest.approx(costs))
+
+
+def test_the_number_of_blocks_is_an_option(grid):
+    file = load_case(grid({FIRST_COST: "2 0 0 3 0.1 10 0"}, matpower={"blocks": 2}))
+    assert file.case.units["G1"].cost == pytest.approx((20, 40))
+    assert "curved costs cut into 2 blocks: 1" in file.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "encoding"),
+    [
+        ({"\n": "\r\n", "triangle": "triangle % Bjørn's"}, "cp1252"),
+        ({}, "utf-8-sig"),
+        ({}, "utf-16"),
+        ({DIRECT: DIRECT.replace(" ", ", "), FIRST_BRANCH: FIRST_BRANCH.replace(" ", "\t")}, "utf-8"),
+        ({";\n": "\n"}, "utf-8"),
+        ({";\n  ": "; ", "[\n": "["}, "utf-8"),
+        ({DIRECT: "1 3 0 1e-1 ... [p.u.]\n 0 5E+1 0 0 0 0 1"}, "utf-8"),
+        ({"0 0 0 0 0 0 1;": "0 Inf 0 0 0 0 1; % 1 2 3 ];"}, "utf-8"),
+        ({"mpc.gen =": "% mpc.gen = [];\n# mpc.gen = [];\n%{\n%{\n%}\nmpc.gen = [];\n%}\nmpc.gen ="}, "utf-8"),
+        ({"mpc.gen =": "old_mpc.gen = [1];\nkv = mpc.bus(1, 7);\nmpc.bus_name = {'a'; 'b'};\nmpc.gen ="}, "utf-8"),
+    ],
+)
+def test_ways_of_writing_one_file(grid, changes, encoding):
+    assert nodal_cost(grid(changes, encoding)) == pytest.approx(1500)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({TRIANGLE: ""}, "no matrix mpc.bus"),
+        ({"mpc.gencost": "costs"}, "no matrix mpc.gencost"),
+        ({"30 0;\n];": "30"}, "line 18: mpc.gencost is cut short"),
+        ({"2;\n];": "2;"}, "line 4: mpc.bus is cut short"),
+        ({"2;\n];": "2;\n] * 2;"}, "line 4: .*code"),
+        ({"2;\n];": "2;\n]; mpc.bus(:, 3) = 0;"}, "line 8: .*code"),
+        ({"30 0;\n];": "30 0;\n];\nmpc.gen = [1 0 0 0 0 1 100 1 5 0];"}, "line 22: .*code"),
+        ({"30 0;\n];": "30 0;\n];\nmpc = scale_load(2, mpc);"}, "line 22: .*code"),
+        ({"3 1 90": "3 1 90,5"}, "line 7, mpc.bus: this row has 8 numbers"),
+        ({"3 1 90": "3 1 9O"}, "line 7, mpc.bus: '9O' is not a number"),
+        ({"3 1 90": "3 1 NaN"}, "line 7, .*NaN"),
+        ({"3 1 90": "3 1 Inf"}, "line 7, .*finite"),
+        ({"3 1 90": "2 1 90"}, "line 7, .*used twice"),
+        ({DIRECT: "1 3 0 0.1"}, "line 15, .*at least 11"),
+        ({DIRECT: "1 7 0 0.1 0 50 0 0 0 0 1"}, "line 15, .*no bus 7"),
+        ({DIRECT: "1 3 0 0 0 50 0 0 0 0 1"}, "line 15, .*reactance"),
+        ({DIRECT: "1 3 0 0.1 0 -50 0 0 0 0 1"}, "line 15, .*rating"),
+        ({DIRECT: "1 3 0 -0.2 0 50 0 0 0 0 1"}, "cancel out"),
+        ({FIRST_COST: ""}, "fewer rows"),
+        ({FIRST_COST: "3 0 0 2 10 0"}, "line 19, .*model 1 or 2"),
+        ({FIRST_COST: "2 0 0 3 10 0"}, "line 19, .*as many finite terms"),
+        ({FIRST_COST: "2 0 0 1.5 10 0"}, "line 19, .*as many finite terms"),
+        ({FIRST_COST: "1 0 0 2 50 0 50 10"}, "line 19, .*rising output"),
+        ({FIRST_COST: "2 0 0 2 5000 0"}, "line 19, .*price limits"),
+    ],
+)
+def test_bad_files_are_refused_with_the_line(grid, changes, message):
+    with pytest.raises(InputError, match=message):
+        mkt.run(grid(changes))
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"nodes": ["a"]}, "the network file gives these"),
+        ({"network": "other.m"}, "there is no file"),
+        ({"demand": {"7": 5}}, "no node '7'"),
+        ({"units": {"G3": {"firm": "A"}}}, "must be given"),
+        ({"units": {"G1": {"cost": [1, 2]}}}, "number of blocks"),
+    ],
+)
+def test_bad_cases_are_refused(grid, keys, message):
+    with pytest.raises(InputError, match=message):
+        load_case(grid(**keys))
+
+
+@pytest.mark.parametrize(("study", "metric"), [("cmt", "production_cost"), ("clearing", "day_ahead_cost")])
+@pytest.mark.parametrize(
+    ("keys", "cost"),
+    [
+        ({"units": {"G2": {"cost": 20}}}, 600 + 30 * 20),
+        ({"units": {"G2": {"technology": "gas"}}, "technologies": {"gas": {"cost": 40}}}, 600 + 30 * 40),
+        ({"units": {"new": {"node": 3, "capacity": 15, "cost": 0}}}, 750),
+        ({"demand": {3: 30}}, 300),
+    ],
+)
+def test_a_case_changes_and_adds_to_the_file(grid, study, metric, keys, cost):
+    summary = mkt.run(grid(study=study, **keys)).summary
+    assert summary.loc[metric].iloc[-1] == pytest.approx(cost)
+
+
+def test_clearing_on_a_network(grid):
+    """Five more MW at bus 3 take ten more from bus 2, at 30 + 2, and five fewer from bus 1, which saves 10 − 2."""
+    keys = {"matpower": {"regulation_premium": 2}, "scenarios": {"short": {"imbalance": {3: 5}}}}
+    summary = mkt.run(grid(study="clearing", **keys), designs="sequential").summary["sequential"]
+    assert summary[["day_ahead_cost", "total_cost"]].tolist() == pytest.approx([1500, 1500 + 10 * 32 - 5 * 8])
+
+
+def test_a_scenario_replaces_a_load_and_a_shortage_is_reported(grid):
+    """Bus 2's 100 MW leave the direct line room for 25 MW from bus 1."""
+    summary = mkt.run(grid(study="clearing", scenarios={"peak": {"demand": {3: 140}}})).summary
+    assert summary.loc["unserved_energy"].tolist() == pytest.approx([15, 15])
+
+
+def test_offering_on_a_network(grid):
+    """G2 must supply 30 MW, or a rival at bus 3 supplies half as much at 70. So it can ask (70 + 10) / 2."""
+    units = {"G2": {"firm": "SP"}, "peaker": {"node": 3, "capacity": 100, "cost": 70}}
+    path = grid(study="offering", strategic="SP", units=units, offering={"markets": ["day_ahead"]})
+    result = mkt.run(path, designs=["competitive", "sequential"])
+    assert result.summary.loc["production_cost", "competitive"] == pytest.approx(1500)
+    assert result.summary.loc["profit"].tolist() == pytest.approx([0, 30 * (40 - 30)])
+
+
+def test_equilibrium_on_a_network(grid):
+    """At bus 3's price of 50 the curve takes 10 MW on top of the load."""
+    result = mkt.run(grid(study="equilibrium", demand_curves={3: {"intercept": 60, "slope": 1}}), designs="competitive")
+    sold = result["dispatch"].query("stage == 'day_ahead'").set_index("unit")["quantity"]
+    assert sold[["G1", "G2"]].tolist() == pytest.approx([50, 50], abs=1e-4)
+    assert result.summary.loc["day_ahead_price", "competitive"] == pytest.approx(50, abs=1e-4)
+
+
+def test_investment_on_a_network(grid):
+    """Bus 3's price stays at 50 until 15 MW are built there, and then falls to 10."""
+    new = {"node": 3, "capacity": 30, "cost": 20, "invest": {"annual_cost": 100, "step": 10}}
+    path = grid(study="investment", strategic="new", units={"new": new}, investment={"hours": 10})
+    summary = mkt.run(path, designs="day_ahead").summary["day_ahead"]
+    assert summary[["built", "profit"]].tolist() == pytest.approx([10, 10 * (10 * (50 - 20) - 100)])
