@@ -12,9 +12,9 @@ def problems(case: Case, units: list[MergedUnit]) -> Problems:
     if case.lines and not any(line.susceptance for line in case.lines.values()):
         yield Problem(("lines",), "the cmt study needs DC power flow. Give each line a susceptance.")
     for unit in units:
-        for name in (name for name in ("up", "down") if name in unit.values):
+        for way in (way for way in ("up", "down") if way in unit.values):
             yield Problem(
-                unit.keys[name], "the cmt study trades at each unit's cost, and cannot honour this key. Remove it."
+                unit.keys[way], "the cmt study trades at each unit's cost, and cannot honour this key. Remove it."
             )
         if np.isinf(unit.values.get("capacity", 0)).any():
             yield Problem(unit.keys["capacity"], "the cmt study needs a number here.")
@@ -22,6 +22,12 @@ def problems(case: Case, units: list[MergedUnit]) -> Problems:
         yield Problem(("demand", node), "is negative. In the cmt study, write a fixed injection as a unit.")
     yield from _zones(case)
     trading = case.cmt
+    changes = {
+        ("outage", "round"): trading.outage.round if trading.outage else 0,
+        ("drift", "rounds"): trading.drift.rounds if trading.drift else 0,
+    }
+    for key in (key for key, last in changes.items() if last > trading.max_rounds):
+        yield Problem(("cmt", *key), f"trading stops before that, at round {trading.max_rounds:,}. Raise max_rounds.")
     if trading.outage:
         yield from refers(("cmt", "outage", "unit"), trading.outage.unit, case.units, "unit")
     if trading.drift:

@@ -10,7 +10,7 @@ from mkt.market.network import islands
 
 
 class PowerFlow:
-    """Each island's last node is its reference. That matters to the factors, but not to the flows of a balanced trade."""
+    """Each island's last node is its reference. That matters to the factors, not to a balanced trade's flows."""
 
     def __init__(self, nodes: int, start: Ints, end: Ints, susceptance: Floats) -> None:
         self.island, lines = islands(nodes, start, end), np.arange(len(start))

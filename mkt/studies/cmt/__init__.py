@@ -1,6 +1,8 @@
 """Congestion management by coordinated multilateral trades, after Alangi, Bjørndal and Bjørndal."""
 
 import time
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ __all__ = ["DESIGNS", "preview", "run"]
 DESIGNS = ("curtailed", "relaxed", "nodal")
 BASE: Axis = {"scenario": ["base"]}
 MOST_LINES_FOLLOWED = 30  # in the table of loading by round
+VISIBLE = 0.005  # money that shows in two decimals
 
 
 def run(file: CaseFile, options: Options) -> Result:
@@ -26,8 +29,9 @@ def run(file: CaseFile, options: Options) -> Result:
     if not len(setting.book.side):
         raise file.error(("units",), "there is nothing to trade. Add units and buyers.")
     result, offers, day_ahead = Result("cmt", file.title, {}), Offers(setting), setting.day_ahead()
-    final = offers.plain(offers.last_change)
+    final = offers.final
     best, parts, seconds = setting.nodal(final), {}, {}
+    nodal_prices = cache(lambda: setting.prices(final, best, [setting.operator()]))
     shared = {
         "day_ahead_welfare": welfare(setting.book, day_ahead.position),
         "redispatch_cost": setting.redispatch_cost(day_ahead.position),
@@ -36,17 +40,27 @@ def run(file: CaseFile, options: Options) -> Result:
         started, gap = time.perf_counter(), 0.0
         if design == "nodal":
             book, position, rounds = final, best, list[Round]()
-            stages = {"day_ahead": Schedule(best, setting.prices(final, best, [setting.operator()]))}
+            stages = {"day_ahead": Schedule(best, nodal_prices())}
         else:
             trading = Trading(setting, relaxed=design == "relaxed")
             (book, position), rounds = trading.play(day_ahead.position), trading.rounds
-            if trading.stopped:
-                gap = max(0.0, trading.best_welfare(final) - welfare(book, position)) / max(
-                    1.0, abs(welfare(book, position))
-                )
-                result.shortfalls.append(f"{design}: trading stopped short, as {trading.stopped} (gap {gap:.3g}).")
+            if trading.stopped or trading.left > VISIBLE:
+                left = max(0.0, trading.best_welfare(final) - welfare(book, position))
+                gap = left / max(1.0, abs(welfare(book, position)))
+                remains = f"with {left:{',.2f' if left > VISIBLE else '.1g'}} left to gain (gap {gap:.3g})"
+                if (short := position @ offers.undeliverable) > setting.tolerance:
+                    remains += f" and {short:,.2f} MW sold that cannot be delivered"
+                if trading.stopped:
+                    result.shortfalls.append(f"{design}: trading stopped short, {remains}: {trading.stopped}.")
+                else:
+                    result.notes.append(f"{design}: trading ended within cmt.tolerance, {remains}.")
             # Relaxed limits are met exactly by construction, so they leave prices almost free and mean nothing.
-            prices = None if trading.stopped or trading.relaxed else setting.prices(book, position, trading.operators)
+            if trading.stopped or trading.relaxed or gap:
+                prices = None
+            elif file.case.cmt.operators == "single":  # every optimal schedule has the same supporting prices
+                prices = nodal_prices()
+            else:
+                prices = setting.prices(final, setting.nodal(final, trading.operators), trading.operators)
             held = position[: len(best)].copy()
             held[offers.at_risk] += position[len(best) :]
             stages = {"day_ahead": day_ahead, "intraday": Schedule(held, prices)}
@@ -66,11 +80,25 @@ def run(file: CaseFile, options: Options) -> Result:
         }
         seconds[design] = time.perf_counter() - started
     result.tables = {**by_design(parts), "scenarios": long_table([BASE], probability=1.0)}
-    result.notes.append("redispatch_cost is what it costs today to move the zonal schedule into the lines' limits.")
-    if offers.last_change:
-        result.notes.append("nodal and distance_from_nodal use the offers as they are after the last change.")
+    result.notes.extend(_notes(setting, offers))
     result.record = {"timings": seconds}
     return result
+
+
+def _notes(setting: Setting, offers: Offers) -> Iterator[str]:
+    case = setting.case
+    yield (
+        "redispatch_cost is today's alternative to every design: the least net cost of moving the zonal schedule"
+        " into the lines' limits, at the day-ahead offers."
+    )
+    if offers.last_change:
+        yield "nodal and distance_from_nodal use the offers as they are after the last change."
+    start, end = (setting.zone[side] for side in setting.ends)
+    if case.cmt.operators == "zonal" and case.cmt.tie_lines == "unchecked" and (start != end).any():
+        yield "No operator checks the lines between zones, so trading can end with overload, above the nodal welfare."
+    spanning = np.unique(setting.network.island[setting.ends[0][start != end]])
+    if case.interconnectors and len(spanning) > 1:
+        yield "Islands clear apart day-ahead, and each may use an interconnector's whole capacity."
 
 
 def _metrics(setting: Setting, book: Book, position: Floats) -> dict[str, float]:

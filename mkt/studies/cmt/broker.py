@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.errors import InfeasibleError
 from mkt.market.book import Book
 from mkt.market.market import Rules
 from mkt.market.prices import SupportingPrices
@@ -17,8 +18,8 @@ NEGLIGIBLE = 1e-12  # a distribution factor that is rounding
 
 
 class Broker:
-    """One programme that stays warm. Its columns are the changes of the orders' positions; a row is added for each limit
-    when it is first announced, and freed while it is not.
+    """One programme that stays warm. Its columns are the changes of the orders' positions; a row is added for each
+    limit when it is first announced, and freed while it is not.
     """
 
     def __init__(self, book: Book, island: Ints) -> None:
@@ -36,9 +37,17 @@ class Broker:
         self._factors: list[Floats] = []
 
     def best_trade(
-        self, book: Book, position: Floats, announced: Mapping[int, Announcement], taking_part: Bools | bool = True
+        self,
+        book: Book,
+        position: Floats,
+        announced: Mapping[int, Announcement],
+        taking_part: Bools | bool = True,
+        undeliverable: Bools | None = None,
     ) -> Floats:
-        """The change of each order's position that gains most. Equal orders are served as listed."""
+        """The change of each order's position that gains most. Equal orders are served as listed.
+
+        Before all else, as much as possible of the `undeliverable` sales is bought back.
+        """
         solver, islands = self._solver, self._balance.shape[0]
         if new := [limit for limit in announced if limit not in self._rows]:
             self._rows |= {limit: islands + len(self._rows) + number for number, limit in enumerate(new)}
@@ -51,15 +60,18 @@ class Broker:
             upper[self._rows[limit]] = max(announcement.room, 0.0)
         solver.set_row_bounds(lower, upper)
         solver.set_bounds(np.where(taking_part, -position, 0.0), np.where(taking_part, book.quantity - position, 0.0))
-        self._optimum, rank = solver.solve(book.side * book.price), np.zeros(len(position))
+        rank = np.zeros(len(position))
         rank[book.merit_order] = book.side[book.merit_order] * np.arange(len(position)) / len(position)
         with solver.restoring():
+            if undeliverable is not None and position[undeliverable].any():
+                solver.keep_optimal(solver.solve(undeliverable.astype(float)))
+            self._optimum = solver.solve(book.side * book.price)
             solver.keep_optimal(self._optimum)
             self._trade = np.clip(solver.solve(rank).point, *solver.bounds)
         return self._trade
 
-    def prices(self, book: Book, rules: Rules, tolerance: float) -> tuple[Floats, Floats, Floats]:
-        """The nodal prices that support the last trade, with their ranges.
+    def prices(self, book: Book, rules: Rules, tolerance: float) -> Floats:
+        """The nodal prices that support the last trade: the rule's, the lowest and the highest.
 
         The programme is written again with a balance for each node, whose duals these are.
         """
@@ -81,14 +93,13 @@ class Broker:
             np.append(solver.bounds[1], free),
             *(np.append(level, bounds[binding]) for bounds in solver.row_bounds),
         )
-        limits = min(rules.floor, duals.min()), max(rules.cap, duals.max())
-        supporting = SupportingPrices(
-            program,
-            np.append(self._trade, injection),
-            np.arange(nodes)[None],
-            tolerance,
-            rules.price_tolerance,
-            limits=limits,
-        )
-        price, low, high = supporting.choose(rules.price_rule)
-        return price[0], low[0], high[0]
+        point, rows = np.append(self._trade, injection), np.arange(nodes)[None]
+
+        def within(lowest: float, highest: float) -> Floats:
+            face = SupportingPrices(program, point, rows, tolerance, rules.price_tolerance, limits=(lowest, highest))
+            return np.array(face.choose(rules.price_rule))[:, 0]
+
+        try:
+            return within(rules.floor, rules.cap)
+        except InfeasibleError:  # loop flows can put a node's price beyond the market's limits
+            return within(min(rules.floor, duals.min()), max(rules.cap, duals.max()))

@@ -78,15 +78,8 @@ class Setting:
         case, book = self.case, self.book
         zones = tuple(case.zones) if case.interconnectors else ("all",)
         zone = self.zone if case.interconnectors else np.zeros(len(self.nodes), dtype=int)
-        exchange = Exchange(
-            build_market(
-                to_dataset(
-                    Case(study="cmt", market=case.market, nodes=zones).model_copy(
-                        update={"lines": case.interconnectors}
-                    )
-                )
-            )
-        )
+        zonal = Case(study="cmt", market=case.market, nodes=zones).model_copy(update={"lines": case.interconnectors})
+        exchange = Exchange(build_market(to_dataset(zonal)))
         position, prices = np.zeros(len(book.side)), np.zeros((3, len(self.nodes)))
         for island in np.unique(self.network.island):
             inside = self.network.island == island
@@ -100,11 +93,8 @@ class Setting:
 
     def nodal(self, book: Book, operators: list[Operator] | None = None) -> Floats:
         """The best schedule within every limit. Limits enter the programme only once they are broken."""
-        operators, broker, nothing = (
-            operators or [self.operator()],
-            Broker(book, self.network.island),
-            np.zeros(len(book.side)),
-        )
+        operators = operators or [self.operator()]
+        broker, nothing = Broker(book, self.network.island), np.zeros(len(book.side))
         known: dict[int, Announcement] = {}
         while True:
             position, count = broker.best_trade(book, nothing, known), len(known)
@@ -115,9 +105,8 @@ class Setting:
                 known |= operator.announcements(worst, np.zeros(len(self.nodes)))
             if len(known) == count:
                 break
-        if (
-            overload := -min(operator.room(self.injection(book, position)).min(initial=0.0) for operator in operators)
-        ) > 10 * self.tolerance:
+        overload = -min(operator.room(self.injection(book, position)).min(initial=0.0) for operator in operators)
+        if overload > 10 * self.tolerance:
             raise SolverError(f"The nodal schedule overloads a line by {overload:g} MW.")
         return position
 
@@ -126,10 +115,12 @@ class Setting:
         injection, broker = self.injection(book, position), Broker(book, self.network.island)
         full = [operator.announcements(operator.full(injection), injection) for operator in operators]
         broker.best_trade(book, position, dict(ChainMap(*full)))
-        return np.array(broker.prices(book, self.rules, self.tolerance))
+        return broker.prices(book, self.rules, self.tolerance)
 
     def redispatch_cost(self, day_ahead: Floats) -> float:
         """Today's way: the operator moves producers, at their costs, until the schedule fits, and may cut buyers."""
+        if self.operator().room(self.injection(self.book, day_ahead)).min(initial=0.0) >= -self.tolerance:
+            return 0.0
         book = replace(self.book, quantity=np.where(self.book.side > 0, self.book.quantity, day_ahead))
         return welfare(book, day_ahead) - welfare(book, self.nodal(book))
 

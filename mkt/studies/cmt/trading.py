@@ -23,7 +23,7 @@ class Round:
 
 class Offers:
     """The book in each round. After its own orders comes one for each unit's block that can lose capacity: the MW that
-    it has sold but can no longer deliver, which cost the price cap until they are bought back.
+    it has sold but can no longer deliver, which count at the price cap until they are bought back.
     """
 
     def __init__(self, setting: Setting) -> None:
@@ -32,9 +32,11 @@ class Offers:
         self._lost = units == (rules.outage.unit if rules.outage else None)
         self.at_risk = np.flatnonzero(self._wind | self._lost)
         self.owner = np.append(setting.owner, setting.owner[self.at_risk])
+        self.undeliverable = np.arange(len(self.owner)) >= len(units)
         self.last_change = max(rules.drift.rounds if rules.drift else 0, rules.outage.round if rules.outage else 0)
+        self.final = self._plain(self.last_change)
 
-    def plain(self, number: int) -> Book:
+    def _plain(self, number: int) -> Book:
         """The same draws for every design. Orders at the cap are demand that must be served, and stay there."""
         setting, rules, book = self._setting, self._setting.case.cmt, self._setting.book
         price, share = book.price, np.ones(len(book.side))
@@ -52,17 +54,18 @@ class Offers:
 
     def at(self, number: int, position: Floats) -> tuple[Book, Floats]:
         """The round's book, and the positions with what cannot be delivered moved to its own order."""
-        book, size = self.plain(number), len(self._setting.book.side)
+        book, size = self._plain(number) if number < self.last_change else self.final, len(self.final.side)
         held = position[:size].copy()
         held[self.at_risk] += position[size:] if len(position) > size else 0.0
         short = (held - book.quantity)[self.at_risk].clip(min=0)
         held[self.at_risk] -= short
-        parts = zip(
-            (book.node, book.side, book.price, book.quantity),
-            (book.node[self.at_risk], np.ones(len(short)), np.full(len(short), self._setting.rules.cap), short),
-            strict=True,
+        extended = Book(
+            np.append(book.node, book.node[self.at_risk]),
+            np.append(book.side, np.ones(len(short))),
+            np.append(book.price, np.full(len(short), self._setting.rules.cap)),
+            np.append(book.quantity, short),
         )
-        return Book(*map(np.concatenate, parts)), np.append(held, short)
+        return extended, np.append(held, short)
 
 
 @dataclass
@@ -71,6 +74,7 @@ class Trading:
     relaxed: bool
     rounds: list[Round] = field(default_factory=list)
     stopped: str | None = None  # why it stopped short
+    left: float = 0.0  # the most that further trades could gain
 
     def play(self, day_ahead: Floats) -> tuple[Book, Floats]:
         """The final book and positions."""
@@ -82,21 +86,21 @@ class Trading:
         position = self._curtailed(book, np.zeros(len(trade)), trade)
         broker, draw = Broker(book, setting.network.island), np.random.default_rng([setting.case.seed, 1])
         # A batch that finds no trade proves nothing, so batches go on until they reach what everyone together would.
-        target = self.best_welfare(offers.plain(offers.last_change)) if rules.participation < 1 else None
+        target = self.best_welfare(offers.final) if rules.participation < 1 else None
         for number in count(1):
-            if number <= offers.last_change + 1:
-                book, position = offers.at(number, position)
+            book, position = offers.at(number, position)
             settled, injection = number >= offers.last_change, setting.injection(book, position)
             announced = ChainMap(*(operator.announce(injection) for operator in self.operators))
             taking_part = (draw.random(offers.owner.max(initial=0) + 1) < rules.participation)[offers.owner]
-            trade = broker.best_trade(book, position, announced, taking_part)
-            gain = welfare(book, trade) if target is None else target - welfare(book, position)
-            if settled and gain <= rules.tolerance:
+            trade = broker.best_trade(book, position, announced, taking_part, offers.undeliverable)
+            self.left = max(0.0, welfare(book, trade) if target is None else target - welfare(book, position))
+            if settled and self.left <= rules.tolerance and position @ offers.undeliverable <= setting.tolerance:
                 break
             if number > rules.max_rounds:
-                self.stopped = f"the limit of {rules.max_rounds:,} rounds was reached"
+                self.stopped = f"round {rules.max_rounds:,} was the last that cmt.max_rounds allows"
                 break
-            position = self._curtailed(book, position, trade * (welfare(book, trade) > 0))
+            worthwhile = welfare(book, trade) > 0 or trade @ offers.undeliverable < 0
+            position = self._curtailed(book, position, trade * worthwhile)
             if settled and target is None and not self.rounds[-1].accepted:
                 self.stopped = "the operator could accept nothing of a trade"
                 break
