@@ -19,6 +19,7 @@ Axis = Mapping[str, Any]  # columns of equal length that label one dimension
 DECIMALS = 9  # what lies beyond is the solver's rounding
 LABELS = (
     "design",
+    "against",
     "metric",
     "scenario",
     "time",
@@ -34,6 +35,10 @@ LABELS = (
     "side",
     "cluster",
     "k",
+    "plan",
+    "book",
+    "kind",
+    "branch",
 )
 
 
@@ -69,11 +74,15 @@ class Result:
         return wide.loc[table.set_index(keys).index.unique(), table["design"].unique()]
 
     def dataset(self, name: str) -> "xr.Dataset":
-        """A table with its labels as dimensions. Times are in UTC."""
+        """A table with its labels as dimensions. Times are in UTC. Rows with the same labels are counted by `row`."""
         table = self[name]
         if "time" in table:
             table["time"] = table["time"].dt.tz_convert(None)
-        dataset: xr.Dataset = table.set_index([key for key in table if key in (*self.varied, *LABELS)]).to_xarray()
+        keys = [key for key in table if key in (*self.varied, *LABELS)]
+        if not keys or table.duplicated(keys).any():
+            table["row"] = table.groupby(keys, dropna=False).cumcount() if keys else np.arange(len(table))
+            keys.append("row")
+        dataset: xr.Dataset = table.set_index(keys).to_xarray()
         return dataset
 
 

@@ -1,5 +1,6 @@
 """What the terminal shows of a result. Names from a case are printed as typed, never as markup."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,6 +19,7 @@ MOST_COLUMNS = 12
 SWEPT_METRICS = 5
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
+HIDDEN = 0.005  # what two decimals round to nothing
 FINE = (
     "gap",
     "pivotal",
@@ -26,6 +28,7 @@ FINE = (
     "loss_probability",
     "correlation",
 )  # shares, which two decimals would hide
+COUNTS = ("periods", "rounds", "no_marginal_order")
 SHOWN = {
     "differences": "Paired differences per hour, with 95 % intervals",
     "markets": "By market: the producer's expected trades, and the price in its zone",
@@ -47,19 +50,26 @@ def console() -> Console:
     return plain if plain.is_terminal else Console(markup=False, emoji=False, highlight=False, width=PIPED_WIDTH)
 
 
+def printable(name: Any) -> str:
+    """Names in an order file can hold control characters, which would steer the terminal."""
+    return re.sub("[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(name))
+
+
 def figure(value: Any, name: Any = "") -> str:
     if isinstance(value, float | np.floating):
         if np.isnan(value):
             return ""
+        if name in COUNTS and float(value).is_integer():
+            return f"{value:,.0f}"
         return f"{value:.3g}" if name in FINE else f"{round(float(value), 2) + 0.0:,.2f}"
-    return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else str(value)
+    return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else printable(value)
 
 
 def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for name in frame:
         numeric = frame[name].dtype.kind in "fi"
-        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
+        table.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.head(most_rows).to_dict("records"):
         table.add_row(*(Text(figure(value, row.get("metric", name))) for name, value in row.items()))
     terminal = console()
@@ -70,7 +80,7 @@ def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> 
 
 
 def show(result: Result) -> None:
-    console().print(Text(result.title, style="bold"), soft_wrap=True)
+    console().print(Text(printable(result.title), style="bold"), soft_wrap=True)
     for title, frame in _sections(result):
         print_table(title, frame, len(frame) if result.command == "sweep" else MOST_ROWS)
     if result.command == "run" and len(causes := result.tables.get("causes", ())):
@@ -84,7 +94,7 @@ def show(result: Result) -> None:
 
 
 def show_scenarios(result: Result) -> None:
-    console().print(Text(result.title, style="bold"), soft_wrap=True)
+    console().print(Text(printable(result.title), style="bold"), soft_wrap=True)
     for name in result.tables:
         table = result[name]
         if "node" not in table:

@@ -22,6 +22,7 @@ BY_STUDY = {
     "equilibrium": designs,
     "investment": designs,
 }
+SUMMARIES = {"simulate": "Means per hour", "clear": "All periods"}
 MOST_NOTES = 30
 
 
@@ -36,7 +37,7 @@ def page(result: Result) -> str:
         summary = listing("The variants side by side", comparison(result), most_rows=200)
     else:
         summary = listing(
-            "Means per hour" if result.command == "simulate" else "The designs side by side",
+            SUMMARIES.get(result.command, "The designs side by side"),
             result.summary.reset_index(),
         )
     parts = list(kind.parts(result))

@@ -1,62 +1,91 @@
 """Coordinated multilateral trades."""
 
-from mkt.results.report.parts import COLOURS, DASHES, MONEY, OTHERS, Parts, amount, by, chart, in_turn, line, listing
+import pandas as pd
+
+from mkt.results.report.parts import (
+    COLOURS,
+    DASHES,
+    MONEY,
+    OTHERS,
+    Chart,
+    Parts,
+    amount,
+    bars,
+    by,
+    chart,
+    counted,
+    in_turn,
+    line,
+    listing,
+)
 from mkt.results.result import Result
+from mkt.results.terminal import HIDDEN
 
 MOST_LINES = 8
+MOST_MARKED = 12  # rounds that each get a tick
+ROUND, LOADING = "Round (0 is day-ahead)", "Flow (% of capacity)"
+CAPACITY = {
+    "type": "line",
+    "xref": "paper",
+    "x0": 0,
+    "x1": 1,
+    "y0": 100,
+    "y1": 100,
+    "layer": "below",
+    "line": {"color": "#ccc", "width": 6},
+}
 
 
 def finding(result: Result) -> str:
     summary = result.summary
     said = f"Welfare ends at {in_turn(summary.loc['welfare'])}."
     if "curtailed" in summary:
-        said += f" Curtailed trading takes {summary.loc['rounds', 'curtailed']:.0f} rounds and ends {amount(summary.loc['distance_from_nodal', 'curtailed'])} short of the nodal optimum."
-    if (overloaded := summary.loc["overload"] > 0).any():
+        rounds, distance = summary.loc[["rounds", "distance_from_nodal"], "curtailed"]
+        end = f"ends {amount(abs(distance))} {'short of' if distance > 0 else 'above'}"
+        said += f" Curtailed trading {'reaches' if abs(distance) < HIDDEN else end} the nodal optimum"
+        said += f" after {counted(rounds, 'round')}."
+    if (overloaded := summary.loc["overload"] >= HIDDEN).any():
         said += f" Lines stay overloaded, in MW, by {in_turn(summary.loc['overload'][overloaded])}."
     return said
 
 
 def parts(result: Result) -> Parts:
-    if "rounds" not in result.tables:
-        return
-    rounds, summary = result["rounds"], result.summary
-    optimum, last = (summary.loc["welfare"] + summary.loc["distance_from_nodal"]).iloc[0], max(1, rounds["round"].max())
-    axis = {"dtick": 1} if last <= 12 else {}
-    traces = [
-        line(design, rows["round"], rows["welfare"], COLOURS[design], markers=True)
-        for design, rows in by(rounds, "design")
-    ]
-    traces.append(line("nodal", [0, last], [optimum, optimum], COLOURS["nodal"], dash="dash"))
-    yield chart("Welfare by round", traces, "Round (0 is day-ahead)", f"Welfare ({MONEY})", xaxis=axis)
-    for design, rows in by(result["loading"], "design"):
-        fullest = rows.groupby("line", sort=False)["loading"].mean().nlargest(MOST_LINES).index
-        traces = [
-            line(
-                name,
-                own["round"],
-                100 * own["loading"],
-                OTHERS[number],
-                markers=True,
-                dash=DASHES[number % len(DASHES)],
-            )
-            for number, (name, own) in enumerate(by(rows[rows["line"].isin(fullest)], "line"))
-        ]
-        limit = {
-            "type": "line",
-            "xref": "paper",
-            "x0": 0,
-            "x1": 1,
-            "y0": 100,
-            "y1": 100,
-            "layer": "below",
-            "line": {"color": "#ccc", "width": 6},
-        }
-        yield chart(
-            f"{design}: loading of the fullest lines",
-            traces,
-            "Round (0 is day-ahead)",
-            "Flow (% of capacity)",
-            xaxis=axis,
-            shapes=[limit],
+    summary = result.summary
+    rounds = result.tables.get("rounds", pd.DataFrame({"round": []}))
+    if not rounds["round"].any():
+        metrics = result["summary"].query("metric in ('day_ahead_welfare', 'welfare')")
+        metrics["when"] = metrics["metric"].map({"day_ahead_welfare": "day-ahead", "welfare": "final"})
+        yield bars(
+            "Welfare", metrics.sort_values("when", kind="stable"), "when", "value", "Schedule", f"Welfare ({MONEY})"
         )
-    yield listing("Rounds", rounds)
+    else:
+        optimum, last = (summary.loc["welfare"] + summary.loc["distance_from_nodal"]).iloc[0], rounds["round"].max()
+        traces = [
+            line(design, rows["round"], rows["welfare"], COLOURS[design], markers=True)
+            for design, rows in by(result["rounds"], "design")
+        ]
+        traces.append(line("nodal", [0, last], [optimum, optimum], COLOURS["nodal"], dash="dash"))
+        yield chart("Welfare by round", traces, ROUND, f"Welfare ({MONEY})", xaxis=_ticks(last))
+    if "loading" in result.tables:
+        for design, rows in by(result["loading"], "design"):
+            yield _loading(design, rows.assign(loading=100 * rows["loading"]))
+    if len(rounds):
+        yield listing("Rounds", result["rounds"])
+
+
+def _ticks(last: int) -> dict[str, int]:
+    return {"dtick": 1} if last <= MOST_MARKED else {}
+
+
+def _loading(design: str, rows: pd.DataFrame) -> Chart:
+    fullest = rows.groupby("line", sort=False)["loading"].mean().nlargest(MOST_LINES).index
+    title, rows = f"{design}: loading of the fullest lines", rows[rows["line"].isin(fullest)]
+    if rows["round"].nunique() == 1:
+        return bars(
+            title, rows, "line", "loading", "Line", LOADING, "No trade follows the day-ahead market.", shapes=[CAPACITY]
+        )
+    traces = [
+        line(name, own["round"], own["loading"], OTHERS[number], markers=True, dash=DASHES[number % len(DASHES)])
+        for number, (name, own) in enumerate(by(rows, "line"))
+    ]
+    return chart(title, traces, ROUND, LOADING, xaxis=_ticks(rows["round"].max()), shapes=[CAPACITY])

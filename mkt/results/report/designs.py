@@ -28,7 +28,8 @@ def finding(result: Result) -> str:
     if result.study == "clearing":
         losers = result["losses"].groupby("design", sort=False)["firm"].nunique()
         risk = "; ".join(f"{count} under {design}" for design, count in losers.items()) or "none"
-        return f"The expected total cost is {in_turn(summary.loc['total_cost'])}. Firms that lose money in some scenario: {risk}."
+        said = f"The expected total cost is {in_turn(summary.loc['total_cost'])}."
+        return f"{said} Firms that lose money in some scenario: {risk}."
     if result.study == "equilibrium":
         loss = (
             f" Market power costs {amount(summary.loc['deadweight_loss', 'cournot'])} of welfare."
@@ -39,7 +40,8 @@ def finding(result: Result) -> str:
     said = f"The firm builds, in MW, {in_turn(summary.loc['built'])}."
     if "day_ahead" in summary:
         plan = summary["day_ahead"]
-        said += f" The plan that ignores forecast errors promises {amount(plan['profit'])} a year, and earns {amount(plan['profit_settled'])} once they are settled."
+        said += f" The plan that ignores forecast errors promises {amount(plan['profit'])} a year,"
+        said += f" and earns {amount(plan['profit_settled'])} once they are settled."
     return said
 
 

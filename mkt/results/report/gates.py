@@ -33,7 +33,9 @@ def finding(result: Result) -> str:
     said = f"The producer expects {in_turn(summary.loc['profit'])}, beyond its day-ahead sale."
     if "strategic" in summary:
         best = summary["strategic"]
-        said += f" Of its strategic gain of {amount(best['gain'])} over staying out, {amount(best['arbitrage_gain'])} is arbitrage between markets and {amount(best['price_effect'])} comes from moving prices."
+        said += f" Of its strategic gain of {amount(best['gain'])} over staying out,"
+        said += f" {amount(best['arbitrage_gain'])} is arbitrage between markets"
+        said += f" and {amount(best['price_effect'])} comes from moving prices."
     return said
 
 
@@ -150,5 +152,5 @@ def _curves(stage: str, orders: pd.DataFrame, offers: pd.DataFrame) -> Chart:
             "xaxis": {"range": [max(0.0, crossing - width), crossing + width]},
             "yaxis": {"range": [near.min() - margin, near.max() + margin]},
         }
-    caption = "The first branch, all zones together, around the crossing. Each design changes the side that the producer is on."
+    caption = "The first branch, all zones together, around the crossing. Each design shifts the producer's side."
     return chart(f"{stage}: supply and demand", traces, VOLUME, PRICE, caption, **layout)

@@ -8,26 +8,24 @@ from mkt.results.report.parts import (
     COLOURS,
     DASHES,
     MONEY,
-    PRICE,
     Parts,
     Trace,
     bars,
     by,
-    chart,
     in_turn,
     listing,
+    price_chart,
     steps,
     words,
 )
 from mkt.results.result import Result
-
-WIDE = 20  # a ratio of prices beyond which a linear axis hides the low ones
+from mkt.results.terminal import HIDDEN
 
 
 def finding(result: Result) -> str:
     summary, firm = result.summary, result.record["case"]["strategic"]
     said = f"{firm} expects a profit of {in_turn(summary.loc['profit'])}."
-    differs = (summary.loc["profit"] - summary.loc["profit_replayed"]).abs() > 0.005
+    differs = (summary.loc["profit"] - summary.loc["profit_replayed"]).abs() > HIDDEN
     if differs.any():
         said += (
             f" Replayed in the plain auction, the same offers earn {in_turn(summary.loc['profit_replayed'][differs])}."
@@ -59,17 +57,11 @@ def parts(result: Result) -> Parts:
             )
             for number, (scenario, rows) in enumerate(by(curves, "scenario"))
         ]
-        prices = pd.concat([curves["price"], mine["price"]])
-        logarithmic = prices.min() > 0 and prices.max() > WIDE * prices.min()
-        yield chart(
+        yield price_chart(
             f"{design}: {words(stage)} offers and residual demand in {node}",
             [_offer_curve(mine, COLOURS[design]), *traces],
             "The firm's sale (MW; negative when it buys)",
-            PRICE + ", log scale" * logarithmic,
             "Thin lines: the price that the rest of the market leaves, by scenario.",
-            yaxis={"type": "log", "dtick": "D2", "minorloglabels": "complete"}
-            if logarithmic
-            else {"rangemode": "tozero"},
         )
     yield bars("The firm's profit in each scenario", own, "scenario", "profit", "Scenario", f"Profit ({MONEY})")
     scenario = own.loc[own["profit"].idxmax(), "scenario"]
@@ -80,7 +72,7 @@ def parts(result: Result) -> Parts:
     for design, rows in by(prices, "design"):
         carried = flows[flows["design"] == design].set_index("line")["flow"]
         if drawn := network_chart(
-            f"{design}: the network after the intraday market in '{scenario}'",
+            f"{design}: intraday prices and flows in '{scenario}'",
             case,
             design,
             rows.set_index("node")["price"],

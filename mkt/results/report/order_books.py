@@ -1,17 +1,45 @@
 """A cleared order book."""
 
-from mkt.results.report.parts import BLACK, OTHERS, PRICE, VOLUME, Parts, amount, by, chart, line, listing
+import pandas as pd
+
+from mkt.results.report.parts import (
+    BLACK,
+    OTHERS,
+    PRICE,
+    VOLUME,
+    Parts,
+    amount,
+    bars,
+    by,
+    chart,
+    counted,
+    line,
+    listing,
+)
 from mkt.results.result import Result
 from mkt.results.terminal import figure
 
 
 def finding(result: Result) -> str:
     prices = result["prices"]
-    return f"Over {prices['period'].nunique():,} periods, prices run from {amount(prices['price'].min())} to {amount(prices['price'].max())}, and {amount(prices['volume'].sum())} MWh are traded."
+    low, high = amount(prices["price"].min()), amount(prices["price"].max())
+    level = f"a price of {low}" if low == high else f"prices from {low} to {high}"
+    periods = counted(prices["period"].nunique(), "period")
+    return f"In {periods}, {amount(prices['volume'].sum())} MWh are traded, at {level}."
 
 
 def parts(result: Result) -> Parts:
     prices = result["prices"]
+    if prices["period"].nunique() == 1:
+        yield bars("Prices", prices.assign(design="auction"), "node", "price", "Node", PRICE, showlegend=False)
+        yield listing("Prices and volumes", prices)
+    else:
+        yield from _by_period(prices)
+    if "accuracy" in result.tables:
+        yield listing("Against the real prices", result["accuracy"])
+
+
+def _by_period(prices: pd.DataFrame) -> Parts:
     kind = {"M": "date", "i": "linear"}.get(prices["period"].dtype.kind, "category")
     prices["period"] = prices["period"] if kind == "linear" else prices["period"].map(figure)
     nodes, few, axis = (
@@ -33,5 +61,3 @@ def parts(result: Result) -> Parts:
         xaxis={"type": kind},
         showlegend=False,
     )
-    if "accuracy" in result.tables:
-        yield listing("Against the real prices", result["accuracy"])

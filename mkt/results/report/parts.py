@@ -1,4 +1,4 @@
-"""What a report is made of. Charts are plain Plotly figures; every name in them is escaped, as Plotly reads some HTML."""
+"""What a report is made of. Charts are plain Plotly figures, with every name escaped, as Plotly reads some HTML."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -34,12 +34,16 @@ COLOURS = {
     "curtailed": BLUE,
     "relaxed": ORANGE,
     "nodal": BLACK,
+    "auction": BLUE,
 }
 OTHERS = (BLACK, SKY, ORANGE, PINK, GREY, GREEN, BLUE, RED)  # for series that are not designs
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 PRICE, VOLUME, MONEY = "Price (currency/MWh)", "Volume (MW)", "currency"
 MOST_ROWS, MOST_BARS = 40, 24
 DIGITS = 4
+WIDE = 20  # a ratio of prices beyond which a linear axis hides the low ones
+PRICE_TICKS = (-1e4, -1e3, -100, -10, 0, 3, 10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5)
+LINEAR_WITHIN = 2.0  # currency/MWh either side of zero
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,10 @@ def words(name: str) -> str:
 
 def amount(value: float) -> str:
     return f"{round(value) + 0:,}" if abs(value) >= 1000 else figure(float(value))
+
+
+def counted(number: float, thing: str) -> str:
+    return f"{number:,.0f} {thing}{'s' * int(number != 1)}"
 
 
 def numbers(values: Iterable[Any]) -> list[Any]:
@@ -116,7 +124,26 @@ def chart(title: str, traces: list[Trace], x: str, y: str, caption: str = "", **
     return Chart(title, traces, layout, caption)
 
 
-def bars(title: str, table: pd.DataFrame, label: str, value: str, x: str, y: str, caption: str = "") -> Chart:
+def price_chart(title: str, traces: list[Trace], x: str, caption: str = "") -> Chart:
+    """Where the cap or the floor would flatten the rest, the scale is logarithmic on both sides of zero."""
+    sizes = np.abs([price for trace in traces for price in trace["y"] if price])
+    if not len(sizes) or sizes.max() <= WIDE * max(sizes.min(), LINEAR_WITHIN):
+        return chart(title, traces, x, PRICE, caption, yaxis={"rangemode": "tozero"})
+
+    def heights(prices: Iterable[float | None]) -> list[Any]:
+        return numbers(np.arcsinh(np.array(prices, dtype=float) / LINEAR_WITHIN))
+
+    scaled = [
+        trace | {"y": heights(trace["y"]), "customdata": trace["y"], "hovertemplate": "(%{x}, %{customdata:,.2f})"}
+        for trace in traces
+    ]
+    axis = {"tickvals": heights(PRICE_TICKS), "ticktext": [f"{tick:,.0f}" for tick in PRICE_TICKS]}
+    return chart(title, scaled, x, f"{PRICE}, log scale", caption, yaxis=axis)
+
+
+def bars(
+    title: str, table: pd.DataFrame, label: str, value: str, x: str, y: str, caption: str = "", **layout: Any
+) -> Chart:
     """A group of bars for each label, with one bar for each design. Of many labels, the largest are kept."""
     size = table[value].abs().groupby(table[label], sort=False).max()
     if len(size) > MOST_BARS:
@@ -134,7 +161,7 @@ def bars(title: str, table: pd.DataFrame, label: str, value: str, x: str, y: str
         }
         for design, rows in by(table, "design")
     ]
-    return chart(title, traces, x, y, caption, xaxis={"type": "category"}, barmode="group")
+    return chart(title, traces, x, y, caption, xaxis={"type": "category"}, barmode="group", **layout)
 
 
 def listing(title: str, table: pd.DataFrame, caption: str = "", most_rows: int = MOST_ROWS) -> Listing:

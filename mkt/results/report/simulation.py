@@ -3,22 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from mkt.results.report.offering import WIDE, causes
+from mkt.results.report.offering import causes
 from mkt.results.report.parts import (
     BLACK,
     COLOURS,
     MONEY,
     OTHERS,
-    PRICE,
     Parts,
     amount,
     bars,
     by,
     chart,
+    counted,
     in_turn,
     line,
     listing,
     numbers,
+    price_chart,
     text,
     words,
 )
@@ -31,11 +32,13 @@ def finding(result: Result) -> str:
     history = "a synthetic history" if result.record["synthetic"] else "the history"
     if "profit" not in result.summary.index:
         return "No hour was finished in every design."
-    said = f"In {result.record['hours']:,} hours of {history}, the firm earns a mean of {in_turn(result.summary.loc['profit'])} per hour."
+    said = f"In {counted(result.record['hours'], 'hour')} of {history},"
+    said += f" the firm's mean profit per hour is {in_turn(result.summary.loc['profit'])}."
     pairs = result["differences"].query("metric == 'profit'").tail(1)
     for pair in pairs.itertuples():
         verdict = "so chance could explain it" if pair.low <= 0 <= pair.high else "so chance is unlikely to explain it"
-        said += f" The difference of {pair.design} from {pair.against} is {amount(pair.difference)} (95 % interval {amount(pair.low)} to {amount(pair.high)}), {verdict}."
+        said += f" The difference of {pair.design} from {pair.against} is {amount(pair.difference)}"
+        said += f" (95 % interval {amount(pair.low)} to {amount(pair.high)}), {verdict}."
     return said
 
 
@@ -43,6 +46,8 @@ def parts(result: Result) -> Parts:
     hours, prices = result["hours"], result["prices"]
     if len(result["differences"]):
         yield listing("Paired differences per hour, with 95 % intervals", result["differences"])
+    # Designs often coincide, and then show from under one another.
+    widths = {design: 1.5 + 2 * layer for layer, design in enumerate(hours["design"].unique()[::-1])}
     units = result["units"]
     node = units["node"][units["firm"] == result.record["case"]["strategic"]].iloc[0]
     for stage, rows in by(prices[prices["node"] == node], "stage"):
@@ -53,20 +58,24 @@ def parts(result: Result) -> Parts:
                 np.sort([*own["price"], own["price"].min()])[::-1],
                 COLOURS[design],
                 shape="hv",
+                width=widths[design],
             )
             for design, own in by(rows, "design")
         ]
-        logarithmic = rows["price"].min() > 0 and rows["price"].max() > WIDE * rows["price"].min()
-        axis = {"type": "log", "dtick": "D2", "minorloglabels": "complete"} if logarithmic else {}
-        yield chart(
+        yield price_chart(
             f"Duration of the {words(stage)} price in {node}",
             traces,
             "Share of hours at or above the price (%)",
-            PRICE + ", log scale" * logarithmic,
-            yaxis=axis,
         )
     traces = [
-        line(design, rows["time"].dt.strftime("%Y-%m-%d %H:%M"), rows["profit"].cumsum(), COLOURS[design], shape="hv")
+        line(
+            design,
+            rows["time"].dt.strftime("%Y-%m-%d %H:%M"),
+            rows["profit"].cumsum(),
+            COLOURS[design],
+            markers=len(rows) <= BEST_HOURS,
+            width=widths[design],
+        )
         for design, rows in by(hours, "design")
     ]
     yield chart(
@@ -75,6 +84,7 @@ def parts(result: Result) -> Parts:
         "Time (UTC), sampled hours only",
         f"Profit ({MONEY})",
         xaxis={"type": "date"},
+        yaxis={"rangemode": "tozero"},
     )
     best = hours.groupby("time")["profit"].max().nlargest(BEST_HOURS).index
     top = hours.set_index("time").loc[best].reset_index()
