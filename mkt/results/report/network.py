@@ -18,7 +18,7 @@ def network_chart(title: str, case: dict[str, Any], design: str, prices: pd.Seri
         return None
     angles = 2 * np.pi * np.arange(len(nodes)) / len(nodes)
     place = dict(zip(_ordered(nodes, lines), np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
-    labels = []
+    labels: list[dict[str, Any]] = []
     for name, link in lines.items():
         flow = float(flows[name])
         start, end = (place[link[side]] for side in (("from", "to") if flow >= 0 else ("to", "from")))
