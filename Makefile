@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 HOURS ?= 48
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint
+.PHONY: run test test-slow lint bench
 
 run: .venv/installed
 	$(BIN)/mkt run configs/nordic.yaml
@@ -13,6 +13,9 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -m slow
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/run.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

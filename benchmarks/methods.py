@@ -1,0 +1,110 @@
+"""The residual method against the KKT method, and as the problem grows."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from measuring import table
+
+from mkt.bilevel.problem import Problem
+from mkt.bilevel.strategy import Method, best_offers
+from mkt.case.load import load_case
+from mkt.market.clearing import Clearing
+from mkt.simulation.hour import Game, Hour
+from mkt.simulation.workers import Workers
+from mkt.simulation.year import GAP, Year, prepare
+from mkt.solver.milp import Limits
+from mkt.studies.offering import SESSIONS
+from mkt.studies.options import Options
+
+HOURS, CAP = 20, 60.0
+GROWTH_HOURS, GROWTH_CAP = 10, 5.0
+DESIGNS = ("sequential", "joint")
+Task = tuple[Game, int, str, Method]
+
+
+def _year(hours: int, settings: Sequence[str] = ()) -> Year:
+    return prepare(load_case("nordic-year", settings), Options(), hours, None)
+
+
+def _timed(tasks: list[Task], number: int) -> tuple[float, float, bool]:
+    """One hour's first optimisation: from the scenarios to certified offers."""
+    game, position, design, method = tasks[number]
+    hour = Hour(game, position)
+    problem = Problem(Clearing(hour.believed, SESSIONS[design], hour.outlook), game.conduct)
+    started = time.perf_counter()
+    strategy = best_offers(problem, method)
+    return time.perf_counter() - started, strategy.play.profit, strategy.proven
+
+
+def _measure(tasks: list[Task]) -> pd.DataFrame:
+    results = dict(Workers(2).run(_timed, tasks, range(len(tasks))))
+    return pd.DataFrame([results[number] for number in range(len(tasks))], columns=["seconds", "profit", "proven"])
+
+
+def against_kkt() -> str:
+    year = _year(HOURS)
+    keys = [
+        (design, solver, hour) for design in DESIGNS for solver in ("kkt", "residual") for hour in year.hours.tolist()
+    ]
+    tasks = [(year.game, hour, design, Method(solver, False, Limits(GAP, CAP))) for design, solver, hour in keys]
+    measured, rows = _measure(tasks).set_axis(pd.MultiIndex.from_tuples(keys)).sort_index(), []
+    for design in DESIGNS:
+        ours, theirs = measured.loc[design, "residual"], measured.loc[design, "kkt"]
+        both, ratio = ours["proven"] & theirs["proven"], theirs["seconds"].sum() / ours["seconds"].sum()
+        difference = ((ours["profit"] - theirs["profit"]).abs() / ours["profit"].abs().clip(lower=1))[both].max()
+        times = (f"{one['seconds'].sum():,.1f} ({one['seconds'].median():.2f})" for one in (ours, theirs))
+        bound = "" if theirs["proven"].all() else "at least "
+        rows.append(
+            (design, *times, f"{bound}{ratio:,.0f}", int(both.sum()), f"{difference:.0e}" if both.any() else "-")
+        )
+    header = [
+        "Design",
+        "Residual: total (median) s",
+        "KKT: total (median) s",
+        "Ratio",
+        "Both finish",
+        "Largest relative difference",
+    ]
+    return f"""## The residual method against the paper's formulation
+
+{HOURS} sampled hours of the synthetic year, optimistic ties, a gap of {GAP:g}, at most {CAP:g} s for each solve. The paper's
+formulation is `--solver kkt`: optimality conditions, large constants and a binary expansion, on HiGHS. Its constants
+are tighter than the paper's, so it is a stronger baseline.
+
+{table(header, rows)}
+"""
+
+
+def growth() -> str:
+    cases = {"7 scenarios, 2 blocks": []} | {
+        f"{count} scenarios": [f"simulation.clusters={count}"] for count in (20, 70)
+    }
+    cases |= {f"{count} blocks of the firm": _blocks("units.SP", count, 20, 30, (30, 40), (20, 15)) for count in (4, 8)}
+    for factor in (10, 100):
+        rivals = _blocks("technologies.hydro", 2 * factor, 20, 30, (30, 40), (20, 15))
+        rivals += _blocks("technologies.thermal", 2 * factor, 40, 50, (60, 80), (10, 5))
+        cases[f"rival blocks × {factor}"] = [*rivals, *_blocks("units.SP", 2, 20, 30, (30, 40), (20, 15))]
+    rows, method = [], Method("residual", False, Limits(GAP, GROWTH_CAP))
+    for name, settings in cases.items():
+        year = _year(GROWTH_HOURS, settings)
+        measured = _measure([(year.game, hour, design, method) for design in DESIGNS for hour in year.hours.tolist()])
+        parts = measured[:GROWTH_HOURS], measured[GROWTH_HOURS:]
+        rows.append(
+            (name, *(cell for part in parts for cell in (f"{part['seconds'].median():.2f}", int(part["proven"].sum()))))
+        )
+    return f"""## As one hour's problem grows
+
+Median seconds over {GROWTH_HOURS} sampled hours, optimistic ties, and how many were proven within {GROWTH_CAP:g} s of search.
+Added blocks have costs spread over the same range.
+
+{table(["Case", "Sequential", "Proven", "Joint", "Proven"], rows)}
+"""
+
+
+def _blocks(
+    key: str, count: int, low: float, high: float, up: tuple[float, float], down: tuple[float, float]
+) -> list[str]:
+    ranges = {"cost": (low, high), "up.cost": up, "down.cost": down}
+    return [f"{key}.{name}={np.linspace(*ends, count).round(4).tolist()}" for name, ends in ranges.items()]
