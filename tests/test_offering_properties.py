@@ -300,7 +300,7 @@ def exhaustive(case):
     return found
 
 
-@seeds(12, 100)
+@seeds(12, 300)
 def test_robust_sequential_offers_match_an_exhaustive_search(problems, seed):
     """One block, one unit of up to two, or two units. Costs are moved off the tick, so that no offer ties with one."""
     sizes = [{"own_units": 1, "most_blocks": 1}, {"own_units": 1}, {"own_units": 2, "most_blocks": 1}][seed % 3]

@@ -35,7 +35,7 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
 
     optimum = maximise(model, limits)
     if (point := optimum.point) is None:
-        return Search(None, optimum.bound, proven=False)
+        return Search(None, optimum.bound, optimum.proven)
     plan = Plan(Offers(point[offers], point[quantity]), problem.schedule_of(point[volumes]))
     return Search(plan, optimum.bound, optimum.proven)
 

@@ -1,6 +1,6 @@
 """The best offers of a strategic firm: choose a method, search, and certify what comes out."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mkt.bilevel.problem import Play, Problem, Search
 from mkt.bilevel.sequential import search_sequential
 from mkt.errors import CertificateError, InputError
 from mkt.market.clearing import TOGETHER
+from mkt.market.settlement import both_ways
 from mkt.solver.milp import Limits
 
 LOCAL_MOVES = "the robust offers come from local moves around the optimistic ones, and are not proven best."
@@ -58,40 +59,44 @@ def _truthful(problem: Problem, method: Method) -> Play:
 
 
 def _best(problem: Problem, method: Method) -> Strategy:
-    together = problem.clearing.sessions == TOGETHER
+    truthful, together = _truthful(problem, method), problem.clearing.sessions == TOGETHER
+    # In most hours the relaxation alone proves that nothing beats offers at cost.
+    enough = not both_ways(problem.market, truthful.schedule) and not (method.robust and _ties_at_cost(problem))
+    limits = replace(method.limits, known=truthful.profit if enough else None)
+    exactly_robust = False
     if solver_for(len(set(problem.node)), method.solver) == "kkt":
         search = search_kkt(problem, method.limits, method.volume_step)
     elif together:
-        search = search_joint(problem, method.limits)
-    elif method.robust:
-        return _exactly_robust(problem, method, search_sequential(problem, method.limits, robust=True))
+        search = search_joint(problem, limits)
     else:
-        search = search_sequential(problem, method.limits, robust=False)
+        search, exactly_robust = search_sequential(problem, limits, robust=method.robust), method.robust
 
-    play = optimistic.realised(problem, search.plan) if search.plan else None
-    # For robust offers this is only a start for the local moves, which try offers at cost themselves.
-    if play is None or not (method.robust and search.proven):
-        truthful = optimistic.at_cost(problem)
-        if play is None or truthful.profit >= play.profit - problem.money_tolerance:
-            play = truthful
-    if not search.on_grid and play.profit > search.bound + _rounding(problem, search):
+    if search.plan is None:
+        play = truthful
+    elif exactly_robust:
+        play = robust.nearest_to_cost(problem, robust.guaranteed(problem, search.plan.offers, tie_free=True))
+    else:
+        play = optimistic.realised(problem, search.plan)
+    if (enough or not search.proven) and truthful.profit >= play.profit - problem.money_tolerance:
+        play = truthful
+    if not (search.on_grid or exactly_robust) and play.profit > search.bound + _rounding(problem, search):
         raise CertificateError(f"Certificate failed: offers earn {play.profit:g}, above the bound of {search.bound:g}.")
     gap, proven = _gap(problem, search, play, method)
-    if not method.robust:
+    if not method.robust or exactly_robust or play is truthful:
         return Strategy(play, gap, proven, search.notes)
     # Leaving a tie costs a tick on each MW traded, and leaving a breakpoint a lot at the margin earned.
     traded = problem.scenarios.probability @ play.schedule[:, problem.columns].sum(axis=(1, 2))
-    enough = play.profit - problem.rules.tick * traded - method.limits.gap * abs(play.profit) - problem.money_tolerance
-    return Strategy(robust.by_local_moves(problem, play.offers, enough), gap, proven, [*search.notes, LOCAL_MOVES])
+    target = play.profit - problem.rules.tick * traded - method.limits.gap * abs(play.profit) - problem.money_tolerance
+    return Strategy(robust.by_local_moves(problem, play.offers, target), gap, proven, [*search.notes, LOCAL_MOVES])
 
 
-def _exactly_robust(problem: Problem, method: Method, search: Search) -> Strategy:
-    play = None
-    if search.plan:
-        play = robust.nearest_to_cost(problem, robust.guaranteed(problem, search.plan.offers, tie_free=True))
-    if play is None or not search.proven:
-        play = max(filter(None, [_truthful(problem, method), play]), key=lambda option: option.profit)
-    return Strategy(play, *_gap(problem, search, play, method), search.notes)
+def _ties_at_cost(problem: Problem) -> bool:
+    """Whether offers at cost would equal anyone else's price, and so depend on being listed first."""
+    market = problem.market
+    rivals, buyers = market.costs.prices[:, ~market.blocks.strategic], -market.program.cost[market.named("bought")]
+    prices = np.concatenate([rivals.ravel(), buyers, [problem.rules.floor, problem.rules.cap]])
+    own = robust.on_grid(problem, problem.costs).prices.ravel()
+    return bool((np.abs(own[:, None] - prices) <= problem.rules.price_tolerance).any())
 
 
 def _rounding(problem: Problem, search: Search) -> float:

@@ -80,6 +80,7 @@ def _record(market: Market, real: Scenarios, offers: Offers, outcome: Outcome, s
     own = offers.of(market.own)
     same = {
         "offer_prices": own.prices,
+        "first_prices": strategies[0].play.offers.prices if strategies else own.prices,
         "offer_quantity": own.quantity,
         "gap": max((strategy.gap for strategy in strategies), default=0.0),
         "proven": all(strategy.proven for strategy in strategies),

@@ -38,6 +38,9 @@ def year_tables(case: xr.Dataset, game: Game, played: dict[str, Record]) -> Tabl
             "offers": offer_table(case, market, Offers(records["offer_prices"], records["offer_quantity"]), when),
             **offering.tables(case, market, real, outcome, watched, when),
         }
+        if design == "joint":  # its day-ahead clearing saw the regulation offers that the update then replaced
+            first = offer_table(case, market, Offers(records["first_prices"], records["offer_quantity"]), when)
+            parts[design]["first_offers"] = first
         if game.outages and len(parts[design]["causes"]):  # which lines were full depends on the hour's capacities
             rows = np.flatnonzero(when["time"].isin(parts[design]["causes"]["time"]))
             alone = [(row, Outcome(*(values[[row]] for values in vars(outcome).values()))) for row in rows]

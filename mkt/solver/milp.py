@@ -1,5 +1,6 @@
 """Maximising a mixed-integer model, in a way that does not depend on the units of its data."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +15,15 @@ from mkt.solver.program import Program
 
 # A binary that is 1e-6 from whole, times a block's size, lets real money through; hence tighter than the default.
 INTEGRALITY = 1e-8
+# With this presolve rule, HiGHS 1.16 calls a worse point optimal in about one robust sequential model in a hundred.
+AGGREGATOR = 1 << 12
 COLUMN_SIZE = 16.0
 ROW_SIZE = 16.0
 OBJECTIVE_SIZE = 1e4
 ABSOLUTE_GAP = 1e-7  # in the scaled objective
-# On models this small, the sub-MIP heuristics and restarts take longer than the search that they are meant to shorten.
+# On models this small, presolve, sub-MIP heuristics and restarts take longer than the search that they shorten.
 QUICK: dict[str, Option] = {
+    "presolve": "off",
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_rins": False,
@@ -32,15 +36,16 @@ QUICK: dict[str, Option] = {
 
 @dataclass(frozen=True)
 class Limits:
-    """When a search may stop."""
+    """When a search may stop. `known` is a value that the caller can reach without one."""
 
     gap: float = 1e-8
     seconds: float | None = None
+    known: float | None = None
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best point found (none if time ran out first), its value, and the most that any point could reach."""
+    """The best point found (none if time ran out first, or nothing can beat the known value), its value, and the most that any point could reach."""
 
     point: Floats | None
     value: float
@@ -52,18 +57,24 @@ def maximise(builder: Builder, limits: Limits, *, quick: bool = True) -> Optimum
     """Search, then fix the integers and solve the rest again, so that the point meets every row without their slack."""
     original, integer = builder.program(), builder.integer
     program, column_unit, objective_unit = _scaled(original, integer)
+    if limits.known is not None:
+        with suppress(SolverError):  # the search itself says what is wrong
+            bound = -Solver(program).solve().value * objective_unit
+            if bound - limits.known <= limits.gap * max(1.0, abs(limits.known)):
+                return Optimum(None, -np.inf, bound, proven=True)
     options: dict[str, Option] = {
         "mip_rel_gap": limits.gap,
         "mip_abs_gap": ABSOLUTE_GAP,
         "mip_feasibility_tolerance": INTEGRALITY,
+        "presolve_rule_off": AGGREGATOR,
         "time_limit": np.inf if limits.seconds is None else limits.seconds,
         **(QUICK if quick else {}),
     }
     highs = load(program, integer, **options)
     status = run(highs)
     if status not in (Status.kOptimal, Status.kTimeLimit):
-        # Presolve's verdict is not final on a model whose every solution sits on a tie.
-        highs = load(program, integer, presolve="off", **options)
+        # One verdict is not final on a model whose every solution sits on a tie.
+        highs = load(program, integer, **options | {"presolve": "on" if quick else "off"})
         status = run(highs)
     info = highs.getInfo()
     if status not in (Status.kOptimal, Status.kTimeLimit):
