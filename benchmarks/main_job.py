@@ -29,7 +29,8 @@ def thousand_hours(exports: Path) -> str:
     alone, both = (command("simulate", "--hours", 100, "--workers", count) for count in (1, 2))
     return f"""## 1000 hours, three designs
 
-`mkt simulate --hours 1000 --workers 2`, with robust ties, as a whole process. Memory is the peak of the largest process.
+`mkt simulate --hours 1000 --workers 2`, with robust ties, as a whole process.
+Memory is the peak of the largest process.
 
 {table(["History", "Seconds", "MB", "Largest gap", "Exit status"], whole)}
 
@@ -57,9 +58,8 @@ def competitive_hours() -> str:
 
 PyPSA, with the same 1000 hours in one model and the day-ahead market only, takes {theirs.time} s and \
 {theirs.megabytes:,.0f} MB
-as a whole process. That is {theirs.seconds / runs[1000].seconds:.2f} times our time for both markets, price ranges and tables. The two \
-day-ahead costs
-differ by {abs(cost / their_cost - 1):.0e} of their size.
+as a whole process. That is {theirs.seconds / runs[1000].seconds:.2f} times our time for both markets,
+price ranges and tables. The two day-ahead costs differ by {abs(cost / their_cost - 1):.0e} of their size.
 """
 
 

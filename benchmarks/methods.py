@@ -69,9 +69,9 @@ def against_kkt() -> str:
     ]
     return f"""## The residual method against the paper's formulation
 
-{HOURS} sampled hours of the synthetic year, optimistic ties, a gap of {GAP:g}, at most {CAP:g} s for each solve. The paper's
-formulation is `--solver kkt`: optimality conditions, large constants and a binary expansion, on HiGHS. Its constants
-are tighter than the paper's, so it is a stronger baseline.
+{HOURS} sampled hours of the synthetic year, optimistic ties, a gap of {GAP:g}, at most {CAP:g} s for each solve.
+The paper's formulation is `--solver kkt`: optimality conditions, large constants and a binary expansion, on HiGHS.
+Its constants are tighter than the paper's, so it is a stronger baseline.
 
 {table(header, rows)}
 """
@@ -96,7 +96,8 @@ def growth() -> str:
         )
     return f"""## As one hour's problem grows
 
-Median seconds over {GROWTH_HOURS} sampled hours, optimistic ties, and how many were proven within {GROWTH_CAP:g} s of search.
+Median seconds over {GROWTH_HOURS} sampled hours, optimistic ties, and how many were proven
+within {GROWTH_CAP:g} s of search.
 Added blocks have costs spread over the same range.
 
 {table(["Case", "Sequential", "Proven", "Joint", "Proven"], rows)}
