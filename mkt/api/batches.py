@@ -15,7 +15,7 @@ from mkt.results.folder import Folder
 from mkt.results.result import Result
 from mkt.simulation import variants
 from mkt.simulation.tasks import Tasks
-from mkt.simulation.workers import Workers
+from mkt.simulation.workers import LOST, Workers
 from mkt.studies import study_of
 from mkt.studies.options import Options
 
@@ -53,11 +53,11 @@ def simulate(
     started, options = time.perf_counter(), Options(names_of(designs), solver, ties, time_limit, dialect or Dialect())
     tasks, file = Tasks(Workers(workers, scheduler), progress), load_case(case, settings_of(settings, seed))
     ready = year.prepare(file, options, hours, None if history is None else expanded(history))
-    with claimed(out, "simulate", overwrite) as folder:
+    with claimed(out, "simulate", overwrite) as folder, tasks.abandoned_on(year.EveryHourFailedError):
         tasks.begin(folder, ready.inputs(options), len(ready.hours), len(ready.hours), overwrite=overwrite)
         _say(warn, [*file.notes, *ready.notes])
         result = recorded(year.play(ready, tasks.run), file, started)
-        tasks.finish(result, csv=csv, files=year.reproducers(ready, result))
+        tasks.finish(result, csv=csv, files=year.reproducers(ready, result, options))
     return result
 
 
@@ -97,7 +97,8 @@ def sweep(
         load_case(case, [*settings_of(settings, seed), *(f"{key}={value}" for key, value in one.items())])
         for one in chosen
     ]
-    with claimed(out, "sweep", overwrite) as folder:
+    hopeless = variants.BadVariantError, variants.EveryVariantFailedError
+    with claimed(out, "sweep", overwrite) as folder, tasks.abandoned_on(*hopeless):
         if hours is None and history is None:
             results, reproducers = _solved(files, options, tasks, folder, overwrite), dict[str, str]()
         else:
@@ -107,22 +108,27 @@ def sweep(
                 year.prepare(file, options, hours, None if history is None else expanded(history)) for file in files
             ]
             inputs = {"variants": chosen, "cases and histories": [ready.inputs(options) for ready in years]}
-            tasks.begin(
-                folder, inputs, len(years[0].hours), sum(len(ready.hours) for ready in years), overwrite=overwrite
-            )
+            counts = [len(ready.hours) for ready in years]
+            tasks.begin(folder, inputs, max(counts), sum(counts), overwrite=overwrite)
             _say(warn, [note for note in years[0].notes if all(note in ready.notes for ready in years)])
             results, reproducers = [], {}
             for number, ready in enumerate(years):
                 try:
                     results.append(year.play(ready, partial(tasks.run, offset=number * ITEMS_PER_VARIANT)))
-                    reproducers |= year.reproducers(ready, results[-1], f"variant-{number + 1}-")
+                    reproducers |= year.reproducers(ready, results[-1], options, f"variant-{number + 1}-")
                 except year.EveryHourFailedError as error:
-                    results.append(Result("offering", ready.file.title, {}, shortfalls=[str(error)]))
+                    results.append(variants.failed(ready.file, str(error)))
         for file, result in zip(files, results, strict=True):
             result.notes = [*file.notes, *result.notes]
         result = variants.combined(chosen, results)
         result.record["inputs"] = {path: sha for one in results for path, sha in one.record.get("inputs", {}).items()}
+        result.record["inputs"] |= {path: sha for file in files for path, sha in file.hashes.items()}
         result.record["simulated"] = hours is not None or history is not None
+        result.record["failures"] = [
+            {"variant": variant, **failure}
+            for variant, one in zip(chosen, results, strict=True)
+            for failure in one.record.get("failures", [])
+        ]
         result = recorded(result, replace(files[0], notes=()), started)
         tasks.finish(result, csv=csv, files=reproducers)
     return result
@@ -144,7 +150,11 @@ def _solved(
     }
     tasks.begin(folder, inputs, 0, len(files), overwrite=overwrite)
     packed = dict(tasks.run(variants.solve_variant, variants.Batch(files, options, contents), list(range(len(files)))))
-    return [replace(variants.unpacked(packed[number]), record={"inputs": hashes}) for number in range(len(files))]
+    results = [
+        variants.unpacked(content) if (content := packed[number]) else variants.failed(file, LOST)
+        for number, file in enumerate(files)
+    ]
+    return [replace(result, record={"inputs": hashes}) for result in results]
 
 
 def _say(warn: Callable[[str], None] | None, notes: Sequence[str]) -> None:

@@ -1,6 +1,7 @@
 """Results go to standard output; progress, notes and errors go to standard error."""
 
 import json
+import math
 import re
 import shlex
 import sys
@@ -38,7 +39,7 @@ class Voice:
     def finish(self, result: "Result", *, as_json: bool) -> None:
         """Print a result, and exit with status 3 if it fell short."""
         if as_json:
-            print(json.dumps({"study": result.study, "out": str(result.out), **_summary(result)}))
+            print(json.dumps({"study": result.study, "out": str(result.out), **_summary(result)}, default=_plain))
         else:
             from mkt.results.terminal import show
 
@@ -73,9 +74,11 @@ class Voice:
 
 
 def _summary(result: "Result") -> dict[str, Any]:
-    def designs(rows: Any) -> dict[str, dict[str, float]]:
-        groups = rows.groupby("design", sort=False)
-        return {design: dict(zip(group["metric"], group["value"], strict=True)) for design, group in groups}
+    def designs(rows: Any) -> dict[str, dict[str, float | None]]:
+        found: dict[str, dict[str, float | None]] = {}
+        for design, metric, value in zip(rows["design"], rows["metric"], rows["value"], strict=True):
+            found.setdefault(design, {})[metric] = value if math.isfinite(value) else None  # JSON has no infinity
+        return found
 
     if not result.varied:
         return {"designs": designs(result["summary"])}
@@ -83,6 +86,11 @@ def _summary(result: "Result") -> dict[str, Any]:
     return {
         "runs": [{"vary": dict(zip(result.varied, key, strict=True)), "designs": designs(rows)} for key, rows in runs]
     }
+
+
+def _plain(number: Any) -> Any:
+    """A numpy scalar as Python's own."""
+    return number.item()
 
 
 def _plain_progress(things: str) -> Callable[[int, int], None]:
@@ -96,7 +104,7 @@ def _plain_progress(things: str) -> Callable[[int, int], None]:
             say(f"{done:,} of {total:,} {things} done{' before; carrying on' if done else ''}.")
         elif done == total:
             say(f"{done:,} of {total:,} {things} done in {now - start[0]:.0f} s.")
-        elif now - last[0] >= PLAIN_EVERY_SECONDS:
+        elif now - last[0] >= PLAIN_EVERY_SECONDS and done > start[1]:
             left = (total - done) * (now - start[0]) / (done - start[1])
             say(f"{done:,} of {total:,} {things} done, about {left:.0f} s left.")
         else:

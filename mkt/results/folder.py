@@ -1,5 +1,6 @@
 """A result folder: claimed by one run at a time, changed all at once or not at all, and never someone else's."""
 
+import errno
 import json
 import os
 import shutil
@@ -35,7 +36,12 @@ def write_atomically(path: Path, content: bytes) -> None:
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
-        raise StorageError(f"{path}: cannot be written: {error.strerror}.") from None
+        raise _unwritable(path, error) from None
+
+
+def holds_checkpoints(path: Path) -> bool:
+    """Each finished item of a run is a file that is named by its number."""
+    return any(path.glob("[0-9]*"))
 
 
 class Folder:
@@ -65,13 +71,16 @@ class Folder:
                 (staging / name).write_text(text, encoding="utf-8")
             head = {name: getattr(result, name) for name in ("study", "command", "title", "notes", "shortfalls")}
             written = sorted(path.name for path in staging.iterdir())
+            for name in written:  # on the disk before the checkpoints go
+                with (staging / name).open("r+b") as file:
+                    os.fsync(file.fileno())
             record = {"tool": "mkt", "format": FORMAT, **head, **result.record, "files": written}
             write_atomically(staging / RECORD, json.dumps(record, indent=1, ensure_ascii=False).encode())
             _swap(self.path)
         except OSError as error:
             if not (staging / RECORD).exists():
                 shutil.rmtree(staging, ignore_errors=True)
-            raise StorageError(f"{self.path}: cannot be written: {error.strerror or error}.") from None
+            raise _unwritable(self.path, error) from None
         shutil.rmtree(self.checkpoints, ignore_errors=True)
         result.out = self.path
 
@@ -91,12 +100,17 @@ def claim(path: Path, command: str, *, overwrite: bool = False) -> Iterator[Fold
             f"{path}: another run is using this folder. Wait for it, or give another with --out."
         ) from None
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise _unwritable(path, error) from None
         raise InputError(f"{path}: cannot be used for results: {error.strerror}. Give another with --out.") from None
     try:
-        _swap(path)
+        try:
+            _swap(path)
+        except OSError as error:
+            raise _unwritable(path, error) from None
         folder = Folder(path)
         earlier = folder.record.get("command", command)
-        unfinished = folder.checkpoints.exists() and command not in ("simulate", "sweep")
+        unfinished = holds_checkpoints(folder.checkpoints) and command not in ("simulate", "sweep")
         if (earlier != command or unfinished) and not overwrite:
             held = "an unfinished run" if unfinished else f"the results of `mkt {earlier}`"
             raise InputError(f"{path}: holds {held}. Give another folder with --out, or add --overwrite.")
@@ -129,6 +143,10 @@ def load(path: Path) -> Result:
     head = {name: record.pop(name) for name in ("study", "command", "title", "notes", "shortfalls")}
     rest = {name: value for name, value in record.items() if name not in ("tool", "format", "files")}
     return Result(tables=tables, record=rest, out=path, **head)
+
+
+def _unwritable(path: Path, error: OSError) -> StorageError:
+    return StorageError(f"{path}: cannot be written: {error.strerror or error}.")
 
 
 def _record(folder: Path) -> dict[str, Any]:

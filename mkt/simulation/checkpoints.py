@@ -8,10 +8,10 @@ from typing import Any
 
 from mkt import __version__
 from mkt.errors import InputError, StorageError
-from mkt.results.folder import Folder, write_atomically
+from mkt.results.folder import Folder, holds_checkpoints, write_atomically
 
 INPUTS = "inputs.json"
-FORMAT = 1
+FORMAT = 2
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -19,42 +19,60 @@ class Checkpoints:
     """One file for each finished item. A file that a crash or a disk has damaged counts as unfinished.
 
     `inputs` is all that the results depend on. `extent` is how much is computed, which a later run may raise.
+    The folder is untouched until an item is saved, so a run that fails to start destroys nothing and blocks nothing.
     """
 
     def __init__(self, folder: Folder, inputs: dict[str, Any], extent: int, *, overwrite: bool) -> None:
-        self._path = folder.checkpoints
+        self._path, self._begun = folder.checkpoints, False
         self.identity = json.loads(json.dumps({"inputs": inputs, "extent": extent}))
-        unfinished = self._read_inputs()
-        if overwrite:
-            unfinished = {}
-        elif earlier := unfinished or folder.record.get("identity"):
+        # Another version may give other numbers, and one table must not mix the two.
+        self._seal = hashlib.sha256(json.dumps([FORMAT, __version__, inputs]).encode()).digest()
+        unfinished = self._read_identity()
+        self._foreign = bool(unfinished) and unfinished["inputs"] != self.identity["inputs"]
+        if not overwrite and (earlier := unfinished or folder.record.get("identity")):
             self._refuse_change(folder, earlier, "an unfinished run" if unfinished else "results")
-        try:
-            # Another version may give other numbers, and one table must not mix the two.
-            if (unfinished.get("format"), unfinished.get("version")) != (FORMAT, __version__):
-                shutil.rmtree(self._path, ignore_errors=True)
-            self._path.mkdir(exist_ok=True)
-        except OSError as error:
-            raise StorageError(f"{self._path}: cannot be written: {error.strerror}.") from None
-        write_atomically(
-            self._path / INPUTS, json.dumps({"format": FORMAT, "version": __version__, **self.identity}).encode()
-        )
 
     def save(self, item: int, content: bytes) -> None:
-        write_atomically(self._path / str(item), hashlib.sha256(content).digest() + content)
+        if not self._begun:
+            self._begin()
+        write_atomically(self._path / str(item), self._checksum(item, content) + content)
 
     def saved(self, items: list[int]) -> Iterator[tuple[int, bytes]]:
         for item in items:
-            if (path := self._path / str(item)).exists():
-                content = path.read_bytes()
-                if hashlib.sha256(content[CHECKSUM_BYTES:]).digest() == content[:CHECKSUM_BYTES]:
-                    yield item, content[CHECKSUM_BYTES:]
+            try:
+                stored = (self._path / str(item)).read_bytes()
+            except OSError:
+                continue
+            if self._checksum(item, content := stored[CHECKSUM_BYTES:]) == stored[:CHECKSUM_BYTES]:
+                yield item, content
 
-    def _read_inputs(self) -> dict[str, Any]:
+    def discard(self) -> None:
+        """Another run's checkpoints stay, as long as this one has saved none."""
+        if not self._foreign:
+            shutil.rmtree(self._path, ignore_errors=True)
+
+    def _begin(self) -> None:
+        if self._foreign:
+            shutil.rmtree(self._path, ignore_errors=True)
         try:
-            return dict(json.loads((self._path / INPUTS).read_bytes()))
-        except (OSError, ValueError):
+            self._path.mkdir(exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"{self._path}: cannot be written: {error.strerror}.") from None
+        write_atomically(self._path / INPUTS, json.dumps(self.identity).encode())
+        self._begun, self._foreign = True, False
+
+    def _checksum(self, item: int, content: bytes) -> bytes:
+        """It covers the inputs and the item too, so a file from another run or hour is never taken for this one."""
+        return hashlib.sha256(b"%b%d:%b" % (self._seal, item, content)).digest()
+
+    def _read_identity(self) -> dict[str, Any]:
+        """Of the unfinished run, if it has saved anything."""
+        try:
+            found = json.loads((self._path / INPUTS).read_bytes())
+            identity = {"inputs": dict(found["inputs"]), "extent": int(found["extent"])}
+        except (OSError, ValueError, TypeError, KeyError):
             return {}
+        return identity if holds_checkpoints(self._path) else {}
 
     def _refuse_change(self, folder: Folder, earlier: dict[str, Any], held: str) -> None:
         before, now = earlier["inputs"], self.identity["inputs"]

@@ -17,7 +17,7 @@ CONNECT_SECONDS = 5
 
 def on_cluster(
     address: str, task: Callable[[Any, int], Done], shared: Any, items: Sequence[int]
-) -> Iterator[tuple[int, Done]]:
+) -> Iterator[tuple[int, Done | None]]:
     try:
         import distributed
     except ImportError:
@@ -32,17 +32,25 @@ def on_cluster(
             f"--scheduler {address}: no dask scheduler answers there ({error}). Check the address."
         ) from None
     with client:
-        # As a task's result, and unlike scattered data, this is made again if the worker that holds it is lost.
-        held = client.submit(_unpack, pickle.dumps(shared), __version__, pure=False)
-        futures = {client.submit(task, held, item, pure=False): item for item in items}
         try:
+            # As a task's result, and unlike scattered data, this is made again if the worker that holds it is lost.
+            held = client.submit(_unpack, pickle.dumps(shared), __version__, pure=False)
+            futures = dict(zip(client.map(task, [held] * len(items), items, pure=False), items, strict=True))
             for future in dask.as_completed(list(futures), loop=client.loop):
-                yield futures.pop(future), future.result()
+                try:
+                    result = future.result()
+                except dask.KilledWorker as error:
+                    if error.task == held.key:
+                        raise
+                    result = None
                 future.release()
+                yield futures.pop(future), result
         except (CancelledError, OSError, dask.KilledWorker) as error:
             raise SolverError(f"The cluster failed ({error}). Run the same command to carry on.") from None
         except ImportError as error:
-            raise InputError(f"--scheduler {address}: a worker cannot load mkt ({error}). Install it there.") from None
+            raise InputError(
+                f"--scheduler {address}: the cluster cannot load mkt ({error}). Install it there."
+            ) from None
 
 
 def _unpack(packed: bytes, version: str) -> Any:

@@ -1,6 +1,7 @@
 """A run's tasks: those that were saved are read, and the rest are worked on and saved as they finish."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from mkt.results.folder import Folder
@@ -21,21 +22,34 @@ class Tasks:
 
     def run(
         self, task: Callable[[Any, int], bytes] | None, shared: Any, items: list[int], offset: int = 0
-    ) -> Iterator[tuple[int, bytes]]:
-        """Every item's result. `offset` keeps the checkpoints of several calls apart. Without a task, items only count."""
+    ) -> Iterator[tuple[int, bytes | None]]:
+        """Every item's result, or None if it keeps killing workers. Without a task, items only count.
+
+        `offset` keeps the checkpoints of several calls apart.
+        """
         left = dict.fromkeys(items if task else ())
         if self._saved:
-            for key, content in self._saved.saved([offset + item for item in left]):
+            for key, saved in self._saved.saved([offset + item for item in left]):
                 del left[key - offset]
-                yield key - offset, content
+                yield key - offset, saved
         self._advance(len(items) - len(left) if task else 0)
         for item, content in self._workers.run(task or _nothing, shared, list(left)):
-            if self._saved:
+            if self._saved and content is not None:
                 self._saved.save(offset + item, content)
             self._advance(1)
             yield item, content
         if not task:
             self._advance(len(items))
+
+    @contextmanager
+    def abandoned_on(self, *errors: type[Exception]) -> Iterator[None]:
+        """These errors call for other inputs, which checkpoints of the present ones would only block."""
+        try:
+            yield
+        except errors:
+            if self._saved:
+                self._saved.discard()
+            raise
 
     def finish(self, result: Result, *, csv: bool, files: dict[str, str]) -> None:
         if self._folder and self._saved:

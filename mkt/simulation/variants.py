@@ -3,7 +3,8 @@
 import io
 import json
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -13,7 +14,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from mkt.case.load import CaseFile
-from mkt.errors import InputError, SolverError
+from mkt.errors import InputError, SolverError, StorageError
 from mkt.results.result import Result, labelled
 from mkt.studies import study_of
 from mkt.studies.options import Options
@@ -21,6 +22,14 @@ from mkt.studies.options import Options
 Variant = dict[str, str]  # dotted key to the value as it was typed
 MOST_VARIANTS = 1000
 HEAD = "head.json"
+
+
+class BadVariantError(InputError):
+    """A mistake that shows only when the study is run."""
+
+
+class EveryVariantFailedError(SolverError):
+    pass
 
 
 def combinations(varied: Sequence[str]) -> list[Variant]:
@@ -72,15 +81,20 @@ class Batch:
 def solve_variant(batch: Batch, number: int) -> bytes:
     """The result as a zip of its tables; just a shortfall if there is none."""
     file = batch.files[number]
-    with TemporaryDirectory() as folder:
-        copies = {name: Path(folder, str(place), path.name) for place, (name, path) in enumerate(file.named.items())}
-        for name, copy in copies.items():
-            copy.parent.mkdir()
-            copy.write_bytes(batch.contents[file.named[name]])
+    with _with_copies(file, batch.contents) as copied:
+
+        def as_named(text: str) -> str:
+            for name, path in file.named.items():
+                text = text.replace(str(copied.named[name]), str(path))
+            return text
+
         try:
-            result: Result = study_of(file).run(replace(file, named=copies), batch.options)
-        except SolverError as error:
-            result = Result(file.case.study, file.title, {}, shortfalls=[f"no result. {error}"])
+            result: Result = study_of(file).run(copied, batch.options)
+        except InputError as error:
+            raise BadVariantError(as_named(str(error))) from None
+        except Exception as error:
+            result = failed(file, str(error) if isinstance(error, SolverError) else f"{type(error).__name__}: {error}")
+        result.notes, result.shortfalls = list(map(as_named, result.notes)), list(map(as_named, result.shortfalls))
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         archive.writestr(
@@ -89,6 +103,25 @@ def solve_variant(batch: Batch, number: int) -> bytes:
         for name in result.tables:
             archive.writestr(name, result[name].to_parquet(index=False))
     return packed.getvalue()
+
+
+@contextmanager
+def _with_copies(file: CaseFile, contents: dict[Path, bytes]) -> Iterator[CaseFile]:
+    try:
+        with TemporaryDirectory() if file.named else nullcontext("") as folder:
+            copies = {
+                name: Path(folder, str(place), path.name) for place, (name, path) in enumerate(file.named.items())
+            }
+            for name, copy in copies.items():
+                copy.parent.mkdir()
+                copy.write_bytes(contents[file.named[name]])
+            yield replace(file, named=copies)
+    except OSError as error:
+        raise StorageError(f"The case's files cannot be copied to a temporary folder: {error.strerror}.") from None
+
+
+def failed(file: CaseFile, reason: str) -> Result:
+    return Result(file.case.study, file.title, {}, shortfalls=[f"no result. {reason}"])
 
 
 def unpacked(content: bytes) -> Result:
@@ -102,7 +135,7 @@ def combined(variants: list[Variant], results: list[Result]) -> Result:
     pairs = list(zip(variants, results, strict=True))
     shortfalls = [f"{describe(variant)}: {shortfall}" for variant, result in pairs for shortfall in result.shortfalls]
     if not any(result.tables for result in results):
-        raise SolverError("\n".join(shortfalls))
+        raise EveryVariantFailedError("\n".join(shortfalls))
     tables = labelled([(variant, result.tables) for variant, result in pairs])
     for key in variants[0]:
         typed = pd.Series([variant[key] for variant in variants]).drop_duplicates()
@@ -115,7 +148,7 @@ def combined(variants: list[Variant], results: list[Result]) -> Result:
         *shared,
         *(f"{describe(variant)}: {note}" for variant, result in pairs for note in result.notes if note not in shared),
     ]
-    title = f"{results[0].title}; {len(variants):,} variants"
+    title = f"{next(result.title for result in results if result.tables)}; {len(variants):,} variants"
     return Result(
         results[0].study, title, tables, notes, shortfalls, {"varied": list(variants[0]), "variants": variants}, "sweep"
     )

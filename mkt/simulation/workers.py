@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -18,7 +19,9 @@ from mkt.errors import InputError, SolverError
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
-MOST_RESTARTS = 2
+DEATHS_TO_GO_ALONE = 2
+MOST_DEATHS = 6  # with nothing finished in between
+LOST = "The worker died on it, again and again."
 _shared: list[Any] = []  # in a worker: what all its tasks need
 
 
@@ -37,8 +40,8 @@ class Workers:
 
     def run(
         self, task: Callable[[Shared, int], Done], shared: Shared, items: Sequence[int]
-    ) -> Iterator[tuple[int, Done]]:
-        """Each item with its result, as they finish. `shared` is sent to each worker once."""
+    ) -> Iterator[tuple[int, Done | None]]:
+        """Each item with its result as they finish, or None if it keeps killing workers. Each gets `shared` once."""
         if self.scheduler:
             from mkt.simulation.cluster import on_cluster
 
@@ -49,24 +52,40 @@ class Workers:
         if count <= 1:
             yield from ((item, task(shared, item)) for item in items)
             return
-        left = dict.fromkeys(items)
-        for _ in range(MOST_RESTARTS + 1):
-            with suppress(BrokenProcessPool):
-                for item, result in _on_pool(task, shared, list(left), count):
-                    del left[item]
-                    yield item, result
-                return
-        raise SolverError(
-            "Workers keep dying; memory may be short. Run the same command with fewer --workers to carry on."
-        )
+        yield from _on_pools(task, pickle.dumps(shared), items, count)
 
 
-def _on_pool(task: Callable[[Any, int], Done], shared: Any, items: list[int], count: int) -> Iterator[tuple[int, Done]]:
+def _on_pools(
+    task: Callable[[Any, int], Done], shared: bytes, items: Sequence[int], count: int
+) -> Iterator[tuple[int, Done | None]]:
+    """One death breaks a whole pool. When pools break in a row, items are tried alone to find the one at fault."""
+    left, deaths = dict.fromkeys(items), 0
+    while left:
+        alone = deaths >= DEATHS_TO_GO_ALONE
+        tried = list(left)[:1] if alone else list(left)
+        try:
+            for item, result in _on_pool(task, shared, tried, min(count, len(tried))):
+                del left[item]
+                deaths = 0
+                yield item, result
+        except BrokenProcessPool:
+            if (deaths := deaths + 1) >= MOST_DEATHS:
+                raise SolverError(
+                    "Workers keep dying; memory may be short. Run the same command with fewer --workers to carry on."
+                ) from None
+            if alone:
+                del left[tried[0]]
+                yield tried[0], None
+
+
+def _on_pool(
+    task: Callable[[Any, int], Done], shared: bytes, items: list[int], count: int
+) -> Iterator[tuple[int, Done]]:
     context = multiprocessing.get_context("spawn")  # forking after HiGHS has run can hang
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, initializer=_start, initargs=(lifeline, shared))
     try:
-        with _without_main_script():
+        with _without_main_script(), _deaf_children():
             futures = {pool.submit(_call, task, item): item for item in items}
         for future in as_completed(futures):
             yield futures.pop(future), future.result()
@@ -87,7 +106,20 @@ def _without_main_script() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-def _start(lifeline: Connection, shared: Any) -> None:
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Ctrl-C reaches the whole process group, and a worker that is still starting would print a traceback."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _start(lifeline: Connection, shared: bytes) -> None:
     """The worker ends as soon as the parent's end of the pipe closes, however the parent itself ended."""
 
     def watch() -> None:
@@ -97,7 +129,7 @@ def _start(lifeline: Connection, shared: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    _shared.append(shared)
+    _shared.append(pickle.loads(shared))  # only now: its imports take seconds, which the parent must not wait for
 
 
 def _call(task: Callable[[Any, int], Done], item: int) -> Done:

@@ -1,6 +1,7 @@
 """A simulation: sampled hours, played in every design, and summed up."""
 
 import json
+import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -20,12 +21,13 @@ from mkt.simulation.hour import Game, Record, competitive_hours, play_hour
 from mkt.simulation.outages import read_outages
 from mkt.simulation.setup import cluster_tables, history_of, misfits, past_of, sample_hours, training_note
 from mkt.simulation.summary import against_real_prices, year_tables
+from mkt.simulation.workers import LOST
 from mkt.studies import offering
 from mkt.studies.options import Options
 
 GAP = 1e-4
 SIDE_BY_SIDE = 50  # competitive hours in one programme
-Runner = Callable[[Callable[[Game, int], bytes] | None, Game, list[int]], Iterable[tuple[int, bytes]]]
+Runner = Callable[[Callable[[Game, int], bytes] | None, Game, list[int]], Iterable[tuple[int, bytes | None]]]
 
 
 class EveryHourFailedError(SolverError):
@@ -87,7 +89,8 @@ def play(year: Year, run: Runner) -> Result:
             stacked[design][name][np.searchsorted(year.hours, positions)] = values
 
     for position, content in run(play_hour if game.hourly_designs else None, game, year.hours.tolist()):
-        for design, record in zip(game.hourly_designs, json.loads(content), strict=True):
+        records = json.loads(content) if content else [{"error": LOST}] * len(game.hourly_designs)
+        for design, record in zip(game.hourly_designs, records, strict=True):
             if "error" in record:
                 failures[position, design] = str(record["error"])
             else:
@@ -97,7 +100,7 @@ def play(year: Year, run: Runner) -> Result:
     while batches:
         try:
             keep("competitive", batch := batches.pop(), competitive_hours(game, batch))
-        except SolverError as error:
+        except Exception as error:
             if len(batch) == 1:
                 failures[int(batch[0]), "competitive"] = f"{type(error).__name__}: {error}"
             else:
@@ -151,11 +154,12 @@ def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, st
         result.shortfalls.append(
             f"{len({position for position, _ in failures}):,} of {count:,} hours failed, first {first['time']} "
             f"({first['design']}: {first['error']}). The designs are compared on their {count - failed:,} common hours."
+            " The failed-*.yaml files among the saved results replay them."
         )
     return result
 
 
-def reproducers(year: Year, result: Result, prefix: str = "") -> dict[str, str]:
+def reproducers(year: Year, result: Result, options: Options, prefix: str = "") -> dict[str, str]:
     """For each hour that failed, a case file that plays just that hour."""
     files = {}
     source = "synthetic" if year.history.attrs["synthetic"] else "history"
@@ -171,8 +175,15 @@ def reproducers(year: Year, result: Result, prefix: str = "") -> dict[str, str]:
             if key in holder:
                 holder[key] = str(year.file.file((), holder[key]).resolve())
         name = f"failed-{prefix}{failure['time'][:13]}-{failure['design']}.yaml"
-        options = f"--design {failure['design']} --solver {result.record['method']} --ties {result.record['ties']}"
-        files[name] = f"# mkt simulate {name} {options}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"
+        given = {
+            "design": failure["design"],
+            "solver": result.record["method"],
+            "ties": result.record["ties"],
+            "time-limit": options.time_limit,
+            **asdict(options.dialect),
+        }
+        flags = shlex.join(word for key, value in given.items() if value for word in (f"--{key}", str(value)))
+        files[name] = f"# mkt simulate {name} {flags}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"
     return files
 
 
@@ -185,8 +196,8 @@ def _method_notes(game: Game) -> list[str]:
     if strategic := {"sequential", "joint"} & set(game.designs):
         notes.append(
             f"Offers come from the {method.solver.replace('kkt', 'KKT')} method, with "
-            f"{'robust' if method.robust else 'optimistic'} ties, to a gap of {method.limits.gap:g}, and are certified. "
-            "Profits are what the plain auction pays them."
+            f"{'robust' if method.robust else 'optimistic'} ties, to a gap of {method.limits.gap:g}, and are certified."
+            " Profits are what the plain auction pays them."
         )
     if "joint" in strategic:
         notes.append("joint: the operator has perfect foresight of the imbalance; only its day-ahead part is booked.")
