@@ -1,24 +1,27 @@
 """What `mkt import` does, for a notebook or a script."""
 
 import io
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
 from mkt.inputs.exports import read_export
 from mkt.inputs.exports.series import Export
 from mkt.inputs.joining import Joiner, history_table, parse_merges
-from mkt.inputs.text import expanded
+from mkt.inputs.text import digest, expanded
 from mkt.results.folder import write_atomically
 from mkt.results.result import Result
 from mkt.results.spreadsheet import csv_bytes
 
-STAMP = {"written_by": "mkt import"}
+STAMP = b"mkt import"  # the key of a fingerprint in the Parquet file's metadata
 
 
 def import_history(
@@ -33,8 +36,9 @@ def import_history(
     overwrite: bool = False,
 ) -> Result:
     """The tables `history`, `files` and `coverage`. With `out`, the history is also written there."""
-    target, sums = None if out is None else _target(expanded(out), overwrite), parse_merges(merges)
-    exports = [read_export(path, dialect or Dialect()) for path in dict.fromkeys(map(expanded, files))]
+    paths, sums = list(dict.fromkeys(map(expanded, files))), parse_merges(merges)
+    target = None if out is None else _target(expanded(out), paths, overwrite)
+    exports = [read_export(path, dialect or Dialect()) for path in paths]
     skipped = [
         f"Skipped {export.path}: {'; '.join([export.kind, *export.remarks])}."
         for export in exports
@@ -45,7 +49,8 @@ def import_history(
     joiner = Joiner(exports, prefer)
     series = joiner.series(sums)
     found = sorted({node for node, _ in series})
-    kept = [node.strip() for names in nodes for node in names.split(",")] or found
+    asked = [node.strip() for names in nodes for node in names.split(",")]
+    kept = asked or [node for node in found if node not in joiner.repeats]
     for node in (node for node in kept if node not in found):
         raise InputError(f"--node {node}: no file has it. {suggest(node, found)}")
     if not series:
@@ -56,6 +61,9 @@ def import_history(
         *(f"{export.path.name}: {remark}." for export in exports if export.series for remark in export.remarks),
         *joiner.notes,
     ]
+    for others in () if asked else dict.fromkeys(joiner.repeats.values()):
+        left_out = ", ".join(node for node, within in joiner.repeats.items() if within == others)
+        notes.append(f"Left out {left_out}: already counted in {others}. --node keeps the nodes that it names.")
     if lacking := [node for node in kept if not {(node, "demand"), (node, "demand_forecast")} <= set(series)]:
         notes.append(f"A simulation needs demand and demand_forecast, and these lack one: {', '.join(lacking)}.")
     if target:
@@ -80,15 +88,31 @@ def _taken(export: Export) -> str:
     return "; ".join(f"{quantity}: {' '.join(found)}" for quantity, found in zones.items()) or "nothing"
 
 
-def _target(path: Path, overwrite: bool) -> Path:
-    if path.suffix.casefold() not in (".parquet", ".csv") or path.is_dir():
-        raise InputError(f"--out {path}: give a file name that ends in .parquet or .csv.")
-    if path.exists() and not overwrite:
-        with suppress(OSError, ValueError):
-            if pd.read_parquet(path).attrs == STAMP:
-                return path
+def _target(path: Path, inputs: list[Path], overwrite: bool) -> Path:
+    try:
+        if path.suffix.casefold() not in (".parquet", ".csv") or path.is_dir():
+            raise InputError(f"--out {path}: give a file name that ends in .parquet or .csv.")
+        if not path.exists() or _untouched(path):
+            return path
+    except OSError as error:
+        raise InputError(f"--out {path}: cannot be written: {error.strerror}.") from None
+    if any(os.path.realpath(path) == os.path.realpath(other) for other in inputs):
+        raise InputError(f"--out {path}: this is one of the files to import. Give another name.")
+    if not overwrite:
         raise InputError(f"--out {path}: the file exists. Give another name, or add --overwrite.")
     return path
+
+
+def _untouched(path: Path) -> bool:
+    """Whether the file still holds just what an import wrote."""
+    with suppress(pa.ArrowException, OSError, ValueError, TypeError, LookupError):
+        if stamp := (pq.read_schema(path).metadata or {}).get(STAMP):
+            return bool(stamp == _fingerprint(pd.read_parquet(path)))
+    return False
+
+
+def _fingerprint(history: pd.DataFrame) -> bytes:
+    return digest(repr(list(history)).encode() + pd.util.hash_pandas_object(history).to_numpy().tobytes()).encode()
 
 
 def _write(history: pd.DataFrame, path: Path) -> None:
@@ -97,7 +121,6 @@ def _write(history: pd.DataFrame, path: Path) -> None:
     if path.suffix.casefold() == ".csv":
         write_atomically(path, csv_bytes(history))
         return
-    stamped, content = history.copy(), io.BytesIO()
-    stamped.attrs = STAMP
-    stamped.to_parquet(content, index=False)
+    table, content = pa.Table.from_pandas(history, preserve_index=False), io.BytesIO()
+    pq.write_table(table.replace_schema_metadata(table.schema.metadata | {STAMP: _fingerprint(history)}), content)
     write_atomically(path, content.getvalue())

@@ -211,6 +211,7 @@ MISTAKES = [  # what is replaced, by what; the line and key; the cause and the f
     ("{NO: 30}", "{}, available: {plant: 1}", "line 18, scenarios.mild.available", "none here. Add"),
     ("{NO: 30}", "{}, forecast: {plant: 1}", "line 17, scenarios.cold.forecast.plant", "'available'.*Add"),
     (LAST, LAST + "market: {price_cap: -600}", "line 19, market.price_cap", "above price_floor"),
+    (LAST, LAST + "simulation: {times: [0001-01-01T00:00+01:00]}", "line 19, simulation.times.0", "not a time"),
     (LAST, LAST + "seed: 1.5", "line 19, seed", "not a whole number"),
 ]
 
@@ -275,6 +276,12 @@ def test_unusable_files_and_limits(refused, kind):
     assert words in message
 
 
+def test_scenarios_are_counted_before_anything_is_built(load, refused, monkeypatch):
+    monkeypatch.setattr("mkt.case.validate.MOST_SCENARIOS", 2)
+    assert len(load().case.scenarios) == 2
+    assert refused(CASE + "  warm: {") == ["case.yaml, line 19, scenarios: there are more than the limit of 2."]
+
+
 def test_a_wrong_path_names_the_likely_one(tmp_path):
     write_case(tmp_path, CASE)
     for name, words in [
@@ -335,8 +342,8 @@ def test_a_bad_setting_is_named(refused, setting, words):
 
 def test_a_resolved_case_loads_as_itself(load):
     for seed in range(20):
-        case = load(random_case(seed, own_nodes=1 + seed % 2, weather=seed % 3 == 0, scheduled=True)).case
-        assert load(case.model_dump(mode="json", by_alias=True)).case == case
+        file = load(random_case(seed, own_nodes=1 + seed % 2, weather=seed % 3 == 0, scheduled=True))
+        assert load(file.resolved).case.model_dump() == file.case.model_dump()
 
 
 def test_a_damaged_case_either_loads_or_is_refused_by_name(load):

@@ -112,7 +112,8 @@ def test_the_same_history_however_it_was_saved(read, form):
     assert list(result.indexes["time"]) == [datetime(2024, 1, 12, 23), datetime(2024, 1, 13)]
     assert result["demand_forecast"].values.tolist() == [[1200.5, 21600], [1100, 20600.5]]
     assert result["demand"].values.tolist() == [[1234.25, -3.5], [0, 20650]]
-    assert result.attrs["notes"] == []
+    (note,) = result.attrs["notes"]
+    assert "has no imbalance, so the day-ahead market clears the forecast" in note
 
 
 @pytest.mark.parametrize(
@@ -207,11 +208,50 @@ def test_local_time_across_the_clock_changes(read, order, day, clock, start):
     assert result["demand"].values.T.tolist() == [list(range(len(clock)))] * 2
 
 
+def test_the_repeated_hour_in_files_that_were_joined_or_sorted_by_day(read):
+    def rows(day, clock):
+        return "".join(f"2024-10-{day} {hour:02}:00,NO,0,{value}\n" for hour, value in clock)
+
+    autumn, later = rows(27, [(1, 10), (2, 11), (2, 12), (3, 13)]), rows(28, [(0, 14)])
+    for text in (later + autumn, autumn + autumn + later):
+        assert read(HEADER + text, ["NO"], timezone="CET")["demand"].values.ravel().tolist() == [10, 11, 12, 13, 14]
+
+
+def test_a_series_that_only_some_nodes_have_is_zero_elsewhere_with_a_note(read):
+    result = read(HEADER.strip() + ",imbalance,price\n2024-01-01,Malmö,1,2,3,\n2024-01-01,NO,1,2,,\n")
+    assert result["imbalance"].values.tolist() == [[3, 0]]
+    assert result.attrs["notes"] == ["table.csv: has no imbalance for NO, so it is zero there."]
+    assert "price" not in result
+
+
+@pytest.mark.parametrize("form", ["utf-8", "utf-16", "parquet"])
+def test_too_many_hours_are_refused_before_the_cells_are_read(read, monkeypatch, form):
+    frame = pd.DataFrame({"node": "NO", "time": pd.date_range("2024", periods=600, freq="h")})
+    frame = frame.assign(demand_forecast=1, demand=2)
+    content = frame.to_parquet() if form == "parquet" else f"Title\n\n{frame.to_csv(sep=';', index=False)}".encode(form)
+    monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 600)
+    assert read(content, ["NO"]).sizes["time"] == 600
+    monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 300)
+    for reader in ("_find", "_parquet"):
+        monkeypatch.delattr(f"mkt.inputs.table.{reader}")
+    with pytest.raises(InputError, match="limit of 300 hours"):
+        read(content, ["NO"])
+
+
+def test_a_stray_cell_in_a_sheets_far_corner_is_refused(read):
+    book = openpyxl.Workbook()
+    book.active.append(list(FRAME))
+    book.active["XFD5000"] = "x"
+    book.save(buffer := io.BytesIO())
+    with pytest.raises(InputError, match="5,000 rows of 16,384 columns are more than the limit"):
+        read(buffer.getvalue())
+
+
 def test_gaps_and_leftovers_are_left_out_with_notes(read):
     extra = "2024-01-13 02:00,Malmö,1,n/a\n2024-01-13 02:00,NO,1,1\n2024-01-13 02:00,DK,1,1,1\n"
     result = read(CLEAN.replace("demand\n", "demand,net_import\n") + extra)
     assert result.sizes["time"] == 2
-    node, column, hours = result.attrs["notes"]
+    node, column, hours, _ = result.attrs["notes"]
     assert "left out DK" in node
     assert "net_import" in column
     assert "skipped 2 incomplete hours" in hours
@@ -268,8 +308,11 @@ def test_a_wrong_time_zone_is_refused(read):
 @pytest.mark.parametrize(
     ("limit", "form"),
     [
-        ("table.MOST_ROWS", "clean"),
-        ("table.MOST_ROWS", "parquet"),
+        ("grid.MOST_ROWS", "clean"),
+        ("grid.MOST_ROWS", "parquet"),
+        ("grid.MOST_ROWS", "workbook"),
+        ("grid.MOST_CELLS", "parquet"),
+        ("grid.MOST_CELLS", "workbook"),
         ("history.MOST_HOURS", "clean"),
         ("table.MOST_MEGABYTES", "clean"),
         ("grid.MOST_UNPACKED_MEGABYTES", "workbook"),

@@ -80,11 +80,12 @@ def _name(value: Any) -> str:
 def _hour(value: Any) -> str:
     try:
         moment = datetime.fromisoformat(str(value).strip())
-    except ValueError:
+        moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
         raise refusal(f"'{value}' is not a time. Write one like 2002-01-31T17:00.") from None
-    if (moment := moment.astimezone(UTC) if moment.tzinfo else moment).minute or moment.second:
+    if moment.minute or moment.second:
         raise refusal(f"'{value}' is not a whole hour.")
-    return f"{moment:%Y-%m-%dT%H:%M}"
+    return moment.replace(tzinfo=None).isoformat(timespec="minutes")
 
 
 def per_block(read: Any) -> BeforeValidator:

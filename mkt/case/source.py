@@ -5,6 +5,7 @@ is used: every value stays the text that was typed, until the schema says what i
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -67,11 +68,12 @@ class Source:
         return InputError("\n".join(messages[:MOST_REPORTED] + more))
 
 
-def parse(text: str, name: str) -> Source:
+def parse(text: str, name: str, most_entries: Mapping[str, int] | None = None) -> Source:
+    """`most_entries` limits how many names a top-level key may have under it."""
     source = Source(name)
     text = re.sub("[\u00a0\u202f\u2009]", " ", text)  # pasted from a page or a word processor
     try:
-        _check_size(text, source)
+        _check_size(text, source, most_entries or {})
         root = yaml.compose(text, Loader=LOADER)
     except yaml.YAMLError as error:
         raise source.error([_syntax_problem(error, text)]) from None
@@ -79,14 +81,21 @@ def parse(text: str, name: str) -> Source:
     return source
 
 
-def _check_size(text: str, source: Source) -> None:
+def _check_size(text: str, source: Source, most_entries: Mapping[str, int]) -> None:
     """Measure depth and size from the parser's events, before anything is built or expanded."""
     anchored: dict[str, tuple[int, int]] = {}  # values and depth
     open_collections: list[tuple[str | None, int]] = []
     deepest: list[int] = [0]
-    values = 0
+    values, section, entries = 0, "", 0
     for event in yaml.parse(text, Loader=LOADER):
         line = event.start_mark.line + 1 if event.start_mark else None
+        if len(open_collections) == 1 and isinstance(event, yaml.ScalarEvent):
+            section, entries = event.value, 0
+        elif len(open_collections) == 2 and isinstance(event, yaml.NodeEvent) and section in most_entries:
+            entries += 1
+            if entries > 2 * most_entries[section]:  # a name, then its value
+                problem = f"there are more than the limit of {most_entries[section]:,}."
+                raise source.error([Problem((section,), problem, line)])
         if isinstance(event, yaml.CollectionStartEvent):
             anchored.pop(event.anchor or "", None)
             open_collections.append((event.anchor, values))

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from mkt.case.gates import without_tags
+from mkt.case.rules import MOST_SCENARIOS
 from mkt.case.source import Key, Problem, Source, overlap, parse
 from mkt.errors import suggest
 from mkt.inputs.text import decode, digest, read_bytes
@@ -28,7 +29,7 @@ NEEDS["model_type"] = NEEDS["dict_type"]
 def read_source(path: Path) -> tuple[Source, str]:
     """The file's content and its hash."""
     content = read_bytes(path, MOST_MEGABYTES)
-    source = parse(decode(content, path), str(path))
+    source = parse(decode(content, path), str(path), {"scenarios": MOST_SCENARIOS})
     if not isinstance(source.data, dict):
         found = "the file is empty" if source.data is None else "the file holds no keys"
         raise source.error([Problem((), f"{found}. Expected YAML, with lines like 'study: offering'.")])

@@ -1,5 +1,6 @@
 """mkt import"""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -50,4 +51,4 @@ def command(
     for note in result.notes:
         voice.note(note)
     if not quiet:
-        say(f"The history is in {out}. To play it: mkt simulate --history {out}")
+        say(f"The history is in {out}. To play it: mkt simulate --history {shlex.quote(str(out))}")

@@ -1,18 +1,17 @@
 """Numbers and times as people and spreadsheets write them. What a file leaves open is refused, never guessed."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 MISSING = frozenset({"", "-", "–", "—", "n/a", "na", "n/e", "#n/a", "null", "none"})
 SPACES = "[\\s\u00a0\u202f\u2009'’]"
+PLAIN = {mark: re.compile(rf"-?[0-9]{{1,15}}(\{mark}[0-9]+)?") for mark in ".,"}  # most cells, read quickly
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-SPREADSHEET_EPOCH = pd.Timestamp("1899-12-30")
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 YEARS = range(1900, 2200)
 CENTURY_FROM = 1970  # a year of two digits lies in the hundred years from here
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
@@ -37,9 +36,9 @@ class Dialect:
 class CellError(ValueError):
     """A cell that cannot be read. The table adds the file, the line and the column."""
 
-    def __init__(self, cell: Any, problem: str) -> None:
+    def __init__(self, cell: Any, problem: str, *, open: bool = False) -> None:
         super().__init__(problem)
-        self.cell = cell
+        self.cell, self.open = cell, open  # open: it has two readings, and an option can say which
 
 
 def _bare(cell: str) -> str:
@@ -56,8 +55,11 @@ def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> s
     proof: dict[str, str] = {}
     doubtful: dict[str, str] = {}
     for cell in cells:
-        if not isinstance(cell, str) or not (marks := re.findall("[.,]", cell)):
+        if not isinstance(cell, str) or not (present := {mark for mark in ".," if mark in cell}):
             continue
+        if present <= proof.keys() and PLAIN[min(present)].fullmatch(cell):
+            continue
+        marks = re.findall("[.,]", cell)
         last, text = marks[-1], _bare(cell)
         if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text):
             doubtful.setdefault(last, cell)
@@ -74,12 +76,14 @@ def decimal_mark(cells: list[Any], dialect: Dialect, delimiter: str | None) -> s
         return "."
     cell = next(iter(doubtful.values()))
     problem = f"the mark in '{cell}' could be a decimal or a thousands mark."
-    raise CellError(cell, f"{problem} Say which with --decimal point or --decimal comma.")
+    raise CellError(cell, f"{problem} Say which with --decimal point or --decimal comma.", open=True)
 
 
 def number(cell: Any, mark: str) -> float:
     """A finite number, or NaN for a cell that is left empty."""
     if isinstance(cell, str):
+        if PLAIN[mark].fullmatch(cell):
+            return float(cell.replace(mark, "."))
         if cell.strip().casefold() in MISSING:
             return np.nan
         text, thousands = _bare(cell), "," if mark == "." else "."
@@ -99,7 +103,7 @@ def number(cell: Any, mark: str) -> float:
     return value
 
 
-def moments(cells: list[Any], dialect: Dialect) -> list[pd.Timestamp]:
+def moments(cells: list[Any], dialect: Dialect) -> list[datetime]:
     """Each cell as a time: in UTC where it carries an offset, and without a zone where it does not."""
     matches = {cell: MOMENT.fullmatch(" ".join(cell.casefold().split())) for cell in cells if isinstance(cell, str)}
     day_first = _day_first({cell: match for cell, match in matches.items() if match}, dialect)
@@ -127,26 +131,30 @@ def _day_first(matches: dict[str, re.Match[str]], dialect: Dialect) -> bool:
         )
     if doubtful and not proof:
         problem = f"the day and the month in '{doubtful}' cannot be told apart."
-        raise CellError(doubtful, f"{problem} Say which with --dates day-first or --dates month-first.")
+        raise CellError(doubtful, f"{problem} Say which with --dates day-first or --dates month-first.", open=True)
     return next(iter(proof), True)
 
 
-def _moment(cell: Any, match: re.Match[str] | None, day_first: bool) -> pd.Timestamp:
+def _moment(cell: Any, match: re.Match[str] | None, day_first: bool) -> datetime:
     moment = None
-    with suppress(ValueError, OverflowError):
-        if isinstance(cell, date):
-            moment = pd.Timestamp(cell)
-            moment = (moment.tz_convert("UTC") if moment.tzinfo else moment).round("s")
-        elif match:
+    try:
+        if match:
             moment = _assemble(match, day_first)
+        elif isinstance(cell, datetime):
+            moment = (cell.astimezone(UTC) if cell.tzinfo else cell) + timedelta(seconds=0.5)
+            moment = datetime.combine(moment.date(), moment.timetz()).replace(microsecond=0)
+        elif isinstance(cell, date):
+            moment = datetime(cell.year, cell.month, cell.day)
         elif SPREADSHEET_DAYS[0] < (days := float(str(cell).replace(",", "."))) < SPREADSHEET_DAYS[1]:
-            moment = (SPREADSHEET_EPOCH + pd.Timedelta(days=days)).round("min")
+            moment = SPREADSHEET_EPOCH + timedelta(minutes=round(days * 24 * 60))
+    except (ValueError, OverflowError):
+        moment = None
     if moment is None or moment.year not in YEARS:
         raise CellError(cell, f"'{cell}' is not a time. Write one like 2024-01-31 13:00.")
     return moment
 
 
-def _assemble(match: re.Match[str], day_first: bool) -> pd.Timestamp:
+def _assemble(match: re.Match[str], day_first: bool) -> datetime:
     if compact := match["compact"]:
         year, month, day = compact[:4], compact[4:6], compact[6:]
     elif match["a"].isdigit() and len(match["a"]) == 4:
@@ -164,12 +172,11 @@ def _assemble(match: re.Match[str], day_first: bool) -> pd.Timestamp:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     month_number = int(month) if month.isdigit() else MONTHS.index(month[:3]) + 1
     full_year = int(year) if len(year) == 4 else CENTURY_FROM + (int(year) - CENTURY_FROM) % 100
-    moment = pd.Timestamp(full_year, month_number, int(day))
-    moment += pd.Timedelta(hours=hour, minutes=minute, seconds=second)
+    moment = datetime(full_year, month_number, int(day), 0, minute, second) + timedelta(hours=hour)
     if offset := match["offset"]:
         digits = offset[1:].replace(":", "")
-        shift = pd.Timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
-        if shift > pd.Timedelta(hours=14):
+        shift = timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
+        if shift > timedelta(hours=14):
             raise ValueError
         moment += shift if offset[0] == "-" else -shift
-    return moment.tz_localize("UTC") if offset or match["zone"] else moment
+    return moment.replace(tzinfo=UTC) if offset or match["zone"] else moment

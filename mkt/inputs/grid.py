@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,8 +18,15 @@ DELIMITERS = ",;\t|"
 HEAD_LINES = 200  # a header is looked for this far down
 HTML_START = 100_000  # characters within which a page's table must begin
 MOST_SPAN = 100
+MOST_ROWS = 5_000_000
+MOST_CELLS = 60_000_000
 MOST_UNPACKED_MEGABYTES = 500
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeError, OSError, EOFError)
+
+
+class TooLargeError(InputError):
+    """Past a stated limit. Unlike a file that is no table, such a one is never skipped."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
     if content.startswith(WORKBOOK_MARKS):
         yield from _sheets(content, path)
         return
+    check_size(count_lines(content), 1, path)
     text = decode(content, path)
     if re.match(r"(?is)\s*<.*?<table", text[:HTML_START]):
         yield from _html_tables(text)
@@ -46,6 +55,20 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
             for row in _reader(start, delimiter):
                 head.append(row)
         yield Grid(head, _split(text, delimiter, path), delimiter)
+
+
+def count_lines(content: bytes) -> int:
+    return max(content.count(b"\n"), content.count(b"\r"))
+
+
+def check_size(rows: int, columns: int, path: Path) -> None:
+    if rows > MOST_ROWS:
+        raise TooLargeError(
+            f"{path}: more than the limit of {MOST_ROWS:,} rows. Keep the period and nodes that you need."
+        )
+    if rows * columns > MOST_CELLS:
+        problem = f"{rows:,} rows of {columns:,} columns are more than the limit of {MOST_CELLS:,} cells."
+        raise TooLargeError(f"{path}: {problem} Remove the rows and columns that you do not need.")
 
 
 def _html_tables(text: str) -> Iterator[Grid]:
@@ -80,19 +103,28 @@ def _split(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[An
     raise InputError(f"{path}, line {line}: a cell that starts here does not end. Look for a quote that is not closed.")
 
 
+def _check_archive(archive: zipfile.ZipFile, path: Path) -> None:
+    """A sheet is read as a full rectangle, so one stray cell in its far corner would fill the memory."""
+    if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_MEGABYTES * MEGABYTE:
+        raise TooLargeError(f"{path}: unpacks to more than the limit of {MOST_UNPACKED_MEGABYTES} MB. Use Parquet.")
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            with archive.open(name) as sheet:
+                corner = re.search(rb'dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"', sheet.read(4096))
+            if corner:
+                columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                check_size(int(corner[2]), columns, path)
+
+
 def _sheets(content: bytes, path: Path) -> Iterator[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         if content.startswith(b"PK"):
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-            if unpacked > MOST_UNPACKED_MEGABYTES * MEGABYTE:
-                raise InputError(
-                    f"{path}: unpacks to more than the limit of {MOST_UNPACKED_MEGABYTES} MB. Use Parquet."
-                )
+            _check_archive(zipfile.ZipFile(io.BytesIO(content)), path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
             yield Grid(rows[:HEAD_LINES], enumerate(rows, start=1))
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, UnicodeError, OSError) as error:
+    except (CalamineError, *ARCHIVE_ERRORS) as error:
         raise InputError(f"{path}: not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None

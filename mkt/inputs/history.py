@@ -20,9 +20,7 @@ MOST_HOURS = 500_000
 
 def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Dataset:
     """The complete hours of a history file, over `time` (UTC) and `node`. Its attributes hold `notes` and `sha256`."""
-    table = read_table(path, (*KEYS, *REQUIRED), (*OPTIONAL, "price"), dialect)
-    if table.frame["time"].nunique() > MOST_HOURS:
-        raise InputError(f"{path}: more than the limit of {MOST_HOURS:,} hours. Keep the years that you need.")
+    table = read_table(path, (*KEYS, *REQUIRED), (*OPTIONAL, "price"), dialect, MOST_HOURS)
     rows = _rows(table, nodes)
     found = list(rows["node"].unique())
     if missing := [node for node in nodes if node not in found]:
@@ -37,9 +35,12 @@ def read_history(path: Path, nodes: Sequence[str], dialect: Dialect) -> xr.Datas
     if skipped := history.attrs["incomplete"]:
         notes.append(f"{path.name}: skipped {skipped:,} incomplete hours; {history.sizes['time']:,} are complete.")
     if "imbalance" not in history:
-        notes.append(
-            f"{path.name}: has no imbalance, so the day-ahead market clears the forecast and the intraday market its error."
-        )
+        rule = "the day-ahead market clears the forecast and the intraday market its error"
+        notes.append(f"{path.name}: has no imbalance, so {rule}.")
+    for name in ("wind", "net_export", "imbalance"):
+        having = set(rows["node"][rows[name].notna()]) if name in rows else set()
+        if having & set(nodes) and (without := [node for node in nodes if node not in having]):
+            notes.append(f"{path.name}: has no {name} for {', '.join(without)}, so it is zero there.")
     return history.assign_attrs(notes=notes, sha256=table.sha256, source=str(path), synthetic=False)
 
 
@@ -48,8 +49,7 @@ def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.
     rows = rows.assign(time=rows["time"].dt.tz_convert(None))
     history = xr.Dataset.from_dataframe(rows.set_index(list(KEYS))).reindex(node=list(nodes)).sortby("time")
     absent = history.isnull().all("time")
-    if "imbalance" in history and absent["imbalance"].all():
-        history = history.drop_vars("imbalance")
+    history = history.drop_vars([name for name in ("imbalance", "price") if name in history and absent[name].all()])
     for node in nodes:
         has = {name for name in history.data_vars if not absent[name].sel(node=node)}
         needed = {*REQUIRED, *(("wind", "wind_forecast") if has & {"wind", "wind_forecast"} else ())}
@@ -67,19 +67,26 @@ def complete_hours(rows: pd.DataFrame, nodes: Sequence[str], source: str) -> xr.
     return complete.assign_attrs(incomplete=span - complete.sizes["time"])
 
 
+def as_spelt(names: pd.Series, known: Sequence[str]) -> pd.Series:
+    """The names in the case's own letter case."""
+    spelling = {name.casefold(): name for name in known} | {name: name for name in known}
+    return names.map({name: spelling.get(name, spelling.get(name.casefold(), name)) for name in set(names)})
+
+
 def _rows(table: Table, nodes: Sequence[str]) -> pd.DataFrame:
     rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL, "price") if name in table.frame])
     names = table.text("node")
     if (names == "").any():
         table.fail(names.index[names == ""][0], "node", "the cell is empty. Name the node, or remove the row.")
-    spelling = {node.casefold(): node for node in nodes}
-    rows["node"] = names.map(
-        {name: name if name in nodes else spelling.get(name.casefold(), name) for name in set(names)}
-    )
+    rows["node"] = as_spelt(names, nodes)
     rows["time"] = table.times("time", rows["node"])
     if (off := rows["time"] != rows["time"].dt.floor("h")).any():
         line = rows.index[off][0]
-        table.fail(line, "time", f"{rows['time'][line]:%Y-%m-%d %H:%M} is not a whole hour. Average the rows to hours.")
+        table.fail(
+            line,
+            "time",
+            f"{rows['time'][line]:%Y-%m-%d %H:%M} is not a whole hour. `mkt import` averages rows to hours.",
+        )
     rows = rows.drop_duplicates()
     if (repeated := rows.duplicated(list(KEYS))).any():
         line = rows.index[repeated][0]

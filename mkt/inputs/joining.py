@@ -3,20 +3,26 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from os.path import realpath
 from pathlib import Path
 
 import pandas as pd
 
 from mkt.errors import InputError, suggest
 from mkt.inputs.exports.series import Export, Name
-from mkt.inputs.history import MOST_HOURS, OPTIONAL, PRICES, VOLUMES
+from mkt.inputs.grid import MOST_ROWS
+from mkt.inputs.history import MOST_HOURS, OPTIONAL, PRICES, REQUIRED, VOLUMES
+from mkt.inputs.text import expanded
 
 HOUR = pd.Timedelta(hours=1)
+COUNTRIES = {"DK": ["DK1", "DK2"], "NO": ["NO1", "NO2", "NO3", "NO4", "NO5"], "SE": ["SE1", "SE2", "SE3", "SE4"]}
+Files = frozenset[str]
 
 
 @dataclass(frozen=True)
 class Sourced:
-    """A series, the file that each hour came from, and how far rounding may have moved it."""
+    """A series, the files that each hour came from, and how far rounding may have moved it."""
 
     values: pd.Series
     sources: pd.Series
@@ -28,11 +34,14 @@ class Joiner:
     exports: Sequence[Export]
     preferred: Sequence[str]
     notes: list[str] = field(default_factory=list)
+    repeats: dict[str, str] = field(default_factory=dict)  # nodes whose volumes others hold too, and which others
 
     def __post_init__(self) -> None:
         paths, self._rank = [export.path for export in self.exports], dict[str, int]()
         for rank, name in enumerate(self.preferred):
-            if not (found := [path for path in paths if name == path.name or path.resolve() == Path(name).resolve()]):
+            if not (
+                found := [path for path in paths if name == path.name or realpath(path) == realpath(expanded(name))]
+            ):
                 raise InputError(
                     f"--prefer {name}: not one of the files. {suggest(Path(name).name, [path.name for path in paths])}"
                 )
@@ -41,26 +50,45 @@ class Joiner:
     def series(self, merges: dict[str, list[str]]) -> dict[tuple[str, str], pd.Series]:
         """By node and quantity."""
         parts: dict[Name, Sourced] = {}
-        for export in self.exports:
+        for export in sorted(self.exports, key=lambda export: self._best(frozenset([str(export.path)]))):
             for name, values in export.series:
                 if name.part == "down":  # publishers differ in its sign
                     values = -values.abs()
-                new = Sourced(
-                    values, pd.Series(str(export.path), index=values.index), 0.005 if name.quantity in PRICES else 0.5
-                )
+                sources = pd.Series([frozenset([str(export.path)])] * len(values), index=values.index)
+                new = Sourced(values, sources, 0.005 if name.quantity in PRICES else 0.5)
                 parts[name] = self._agreed(name, parts[name], new) if name in parts else new
         grouped: dict[Name, dict[str, Sourced]] = defaultdict(dict)
         for name, series in parts.items():
             grouped[name._replace(part="")][name.part] = series
-        whole = {name: series for name, found in grouped.items() if (series := self._whole(name, found))}
+        whole = {name: total for name, found in grouped.items() if (total := self._whole(name, found))}
         for node, zones in merges.items():
             self._merge(whole, node, zones)
         merged_away = {zone for zones in merges.values() for zone in zones} - set(merges)
+        self._find_repeats(whole, merges, merged_away)
         return {
             (name.zone, name.quantity): found.values
             for name, found in whole.items()
             if name.zone not in merged_away and len(found.values)
         }
+
+    def _best(self, files: Files) -> int:
+        return min((self._rank[file] for file in files if file in self._rank), default=len(self.preferred))
+
+    def _find_repeats(self, whole: dict[Name, Sourced], merges: dict[str, list[str]], merged_away: set[str]) -> None:
+        """Files give a country beside its zones. Merged zones count; else the country, if only it can be played."""
+        known = {name.zone for name in whole}
+        for country, zones in COUNTRIES.items():
+            if country not in known - merged_away - set(merges) or not set(zones) <= known:
+                continue
+            playable = {zone for zone in known if all(Name(quantity, zone) in whole for quantity in REQUIRED)}
+            if set(zones) <= merged_away:
+                self.repeats[country] = ", ".join(node for node in merges if set(merges[node]) & set(zones))
+            elif country in playable and not set(zones) & (playable | merged_away | set(merges)):
+                self.repeats |= dict.fromkeys(zones, country)
+                lacking = [quantity for quantity in (*VOLUMES, *PRICES) if Name(quantity, country) not in whole]
+                self._merge(whole, country, zones, lacking)
+                if gained := [quantity for quantity in lacking if Name(quantity, country) in whole]:
+                    self.notes.append(f"{country} has its {', '.join(gained)} from its zones; a price is their mean.")
 
     def _whole(self, name: Name, parts: dict[str, Sourced]) -> Sourced | None:
         total = parts.pop("", None)
@@ -73,7 +101,9 @@ class Joiner:
             self.notes.append(f"{name.zone} {name.quantity} is {next(iter(parts))} only; the files have no other.")
         return total or next(iter(parts.values()))
 
-    def _merge(self, whole: dict[Name, Sourced], node: str, zones: list[str]) -> None:
+    def _merge(
+        self, whole: dict[Name, Sourced], node: str, zones: list[str], quantities: Sequence[str] = (*VOLUMES, *PRICES)
+    ) -> None:
         """Volumes add up, and prices are averaged. Where a file gives the total too, the two must agree."""
         known = list(dict.fromkeys(name.zone for name in whole))
         if (unknown := [zone for zone in zones if zone not in known]) and (
@@ -82,7 +112,7 @@ class Joiner:
             raise InputError(
                 f"--merge {node}={'+'.join(zones)}: no file has the zone '{unknown[0]}'. {suggest(unknown[0], known)}"
             )
-        for quantity in (*VOLUMES, *PRICES):
+        for quantity in quantities:
             name, present = Name(quantity, node), [zone for zone in zones if Name(quantity, zone) in whole]
             total = None if node in zones else whole.get(name)
             if not present or (total and present != zones):
@@ -100,22 +130,24 @@ class Joiner:
 
     def _agreed(self, name: Name, first: Sourced, second: Sourced) -> Sourced:
         both = first.values.index.intersection(second.values.index)
-        ranks = [series.sources[both].map(self._rank).fillna(len(self.preferred)) for series in (first, second)]
         differ = (first.values[both] - second.values[both]).abs() > first.rounding + second.rounding + 1e-9
+        pairs = list(zip(first.sources[both], second.sources[both], strict=True))
+        lead = {(one, other): self._best(other - one) - self._best(one - other) for one, other in set(pairs)}
+        ahead = pd.Series([lead[pair] for pair in pairs], index=both, dtype=int)
         inconsistent = differ & (first.sources[both] == second.sources[both])
         if inconsistent.any():
-            file = Path(first.sources[both[inconsistent][0]]).name
-            self.notes.append(
-                f"{file}: {name.zone} {name.quantity} is not the sum of its zones in {inconsistent.sum():,} hours; the total was kept."
-            )
-        if len(clash := both[differ & ~inconsistent & (ranks[0] == ranks[1])]):
-            at = clash[0]
+            files = " with ".join(sorted(Path(file).name for file in first.sources[both[inconsistent][0]]))
+            problem = f"{name.zone} {name.quantity} is not the sum of its parts in {inconsistent.sum():,} hours"
+            self.notes.append(f"{files}: {problem}; the total was kept.")
+        if len(clash := both[differ & ~inconsistent & (ahead == 0)]):
+            at, what = clash[0], " ".join(filter(None, (name.zone, name.part, name.quantity)))
+            one, other = (" with ".join(sorted(series.sources[at])) for series in (first, second))
             raise InputError(
-                f"{first.sources[at]} and {second.sources[at]} disagree on {name.zone} {' '.join(filter(None, (name.part, name.quantity)))} "
-                f"in {len(clash):,} hours, first at {at:%Y-%m-%d %H:%M} UTC: {first.values[at]:g} against {second.values[at]:g}. "
+                f"{one} and {other} disagree on {what} in {len(clash):,} hours, first at {at:%Y-%m-%d %H:%M} UTC: "
+                f"{first.values[at]:g} against {second.values[at]:g}. "
                 "Say which wins with --prefer FILE, or leave one out."
             )
-        lost = both[ranks[1] < ranks[0]]
+        lost = both[ahead < 0]
         values, sources = (
             getattr(first, part).drop(lost).combine_first(getattr(second, part)) for part in ("values", "sources")
         )
@@ -125,31 +157,47 @@ class Joiner:
 def _sum(parts: list[Sourced]) -> Sourced:
     """An hour that any part lacks is a gap."""
     values = pd.concat([part.values for part in parts], axis=1, sort=True).sum(axis=1, skipna=False).dropna()
-    return Sourced(values, parts[0].sources[values.index], sum(part.rounding for part in parts))
+    union = cache(frozenset().union)
+    sources = [union(*files) for files in zip(*(part.sources[values.index] for part in parts), strict=True)]
+    return Sourced(values, pd.Series(sources, index=values.index, dtype=object), sum(part.rounding for part in parts))
 
 
 def parse_merges(merges: Sequence[str]) -> dict[str, list[str]]:
-    parsed = {}
+    parsed: dict[str, list[str]] = {}
     for merge in merges:
         node, _, sum_of = (part.strip() for part in merge.partition("="))
         zones = [zone.strip() for zone in sum_of.split("+")]
         if not node or not all(zones) or len(set(zones)) < len(zones) or node in parsed:
             raise InputError(f"--merge {merge}: expected a new name and each zone once, such as SE_N=SE1+SE2.")
+        for other, taken in parsed.items():
+            if twice := [zone for zone in zones if zone in taken]:
+                raise InputError(f"--merge {merge}: {twice[0]} is already in {other}, and would count twice.")
         parsed[node] = zones
     return parsed
 
 
+def _check_spans(series: dict[tuple[str, str], pd.Series]) -> None:
+    """One mistyped year would otherwise make a row of every hour up to it."""
+    ends: dict[str, list[pd.Timestamp]] = defaultdict(list)
+    for (node, _), values in series.items():
+        ends[node] += [values.index.min(), values.index.max()]
+    hours = {node: (max(times) - min(times)) // HOUR + 1 for node, times in ends.items()}
+    longest = max(hours, key=lambda node: hours[node])
+    span = f"{longest} runs from {min(ends[longest]):%Y} to {max(ends[longest]):%Y}"
+    if hours[longest] > MOST_HOURS:
+        raise InputError(f"{span}, over the limit of {MOST_HOURS:,} hours. Check the dates.")
+    if sum(hours.values()) > MOST_ROWS:
+        raise InputError(f"{span}, and all nodes pass the limit of {MOST_ROWS:,} rows. Keep fewer with --node.")
+
+
 def history_table(series: dict[tuple[str, str], pd.Series], fill: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table, with a row for each hour of each node's span, and each series' coverage of that span."""
+    _check_spans(series)
     frames, coverage = [], []
     for node in sorted({node for node, _ in series}):
         frame = pd.DataFrame(
             {quantity: series[node, quantity] for quantity in (*VOLUMES, *PRICES) if (node, quantity) in series}
         ).sort_index()
-        if (frame.index[-1] - frame.index[0]) / HOUR > MOST_HOURS:
-            raise InputError(
-                f"{node} runs from {frame.index[0]:%Y} to {frame.index[-1]:%Y}, over the limit of {MOST_HOURS:,} hours. Check the dates."
-            )
         frame = frame.reindex(pd.date_range(frame.index[0], frame.index[-1], freq="h", name="time").as_unit("us"))
         for quantity, values in frame.items():
             missing = values.isna()

@@ -2,26 +2,28 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 import pyarrow.parquet as pq
 
 from mkt.errors import InputError
 from mkt.inputs import cells
 from mkt.inputs.cells import CellError, Dialect
-from mkt.inputs.grid import WORKBOOK_MARKS, Grid, grids
-from mkt.inputs.text import digest, read_bytes
+from mkt.inputs.grid import HEAD_LINES, MOST_ROWS, WORKBOOK_MARKS, Grid, check_size, count_lines, grids
+from mkt.inputs.text import MEGABYTE, digest, read_bytes, wide_encoding
 
 MOST_MEGABYTES = 200
-MOST_ROWS = 5_000_000
+Read = TypeVar("Read")
 UNIT = r"(mw|mwh|mwh/h|utc|\S*/mwh)"
 
 
@@ -45,6 +47,8 @@ class Table:
     sha256: str
     dialect: Dialect
     delimiter: str | None = None
+    among_others: bool = False  # the dialect was given for many files, so it settles only what this one leaves open
+    day_first: str | None = None  # a pattern of dates that the file's publisher is known to write with the day first
 
     def fail(self, line: int, column: str, problem: str) -> NoReturn:
         raise InputError(f"{self.path}, line {line}, {column}: {problem}")
@@ -61,16 +65,19 @@ class Table:
         written = [column for column in columns if self.frame[column].dtype.kind not in "fiu"]
         with self._placing(columns):
             distinct = [cell for column in written for cell in self.frame[column].unique()]
-            mark = cells.decimal_mark(distinct, self.dialect, self.delimiter)
-            return pd.DataFrame({column: self._numbers(column, mark) for column in columns})
+            mark = self._settled(lambda dialect: cells.decimal_mark(distinct, dialect, self.delimiter), self.dialect)
+            return pd.DataFrame({column: self._numbers(column, mark) for column in columns}, index=self.frame.index)
 
     def times(self, column: str, groups: pd.Series | None = None) -> pd.Series:
         """UTC times. In local time, the autumn's repeated hour is told apart by its order within each group."""
-        codes, distinct = pd.factorize(self.frame[column].astype(object).fillna(""))
+        codes, distinct = pd.factorize(self.frame[column])
+        found, dialect = [*distinct, *[""] * bool((codes < 0).any())], self.dialect
+        if self.day_first and all(re.match(self.day_first, str(cell)) for cell in found):
+            dialect = replace(dialect, dates="day-first")
         with self._placing([column]):
-            moments = cells.moments(list(distinct), self.dialect)
+            moments = self._settled(lambda dialect: cells.moments(found, dialect), dialect)
         zoned = np.array([moment.tzinfo is not None for moment in moments], dtype=bool)[codes]
-        clock = pd.DatetimeIndex([moment.tz_localize(None) for moment in moments]).as_unit("us")[codes]
+        clock = pd.DatetimeIndex([moment.replace(tzinfo=None) for moment in moments]).as_unit("us")[codes]
         times = pd.Series(clock, index=self.frame.index)
         if self.dialect.timezone and not zoned.all():
             times[~zoned] = self.from_local(column, times[~zoned], groups)
@@ -82,14 +89,28 @@ class Table:
         except (KeyError, ValueError, OSError):
             problem = f"--timezone: '{self.dialect.timezone}' is not a time zone."
             raise InputError(f"{problem} Use a name like Europe/Oslo or UTC.") from None
-        keys = [clock] if groups is None else [clock, groups[clock.index]]
-        newest_first = len(clock) > 0 and clock.iloc[0] > clock.iloc[-1]
-        summer = (clock.groupby(keys).cumcount(ascending=not newest_first) == 0).to_numpy()
-        times = clock.dt.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+        summer = pd.Series(True, index=clock.index)
+        twice = clock.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+        near = clock[(days := clock.dt.normalize()).isin(days[twice])]
+        for _, day in near.groupby([days[near.index], *([] if groups is None else [groups[near.index]])]):
+            direction = np.sign(day.diff().dt.total_seconds()).sum()
+            newest_first = direction < 0 if direction else clock.iloc[0] > clock.iloc[-1]
+            repeated = day[twice[day.index]].iloc[:: -1 if newest_first else 1]
+            summer[repeated.index] = _first_time_round(repeated)
+        times = clock.dt.tz_localize(zone, ambiguous=summer.to_numpy(), nonexistent="NaT")
         if times.isna().any():
             line = times.index[times.isna()][0]
             self.fail(line, column, f"{clock[line]} does not exist in {zone}: the clocks skip it. Check --timezone.")
         return times.dt.tz_convert(None)
+
+    def _settled(self, read: Callable[[Dialect], Read], dialect: Dialect) -> Read:
+        if self.among_others:
+            try:
+                return read(Dialect())
+            except CellError as error:
+                if not error.open:
+                    raise
+        return read(dialect)
 
     def _numbers(self, column: str, mark: str) -> pd.Series:
         values = self.frame[column]
@@ -114,25 +135,88 @@ class Table:
             raise InputError(f"{self.path}: {error}") from None
 
 
-def read_table(path: Path, required: Sequence[str], optional: Sequence[str], dialect: Dialect) -> Table:
-    """The table under the first row that names the required columns."""
+def _first_time_round(clock: pd.Series) -> pd.Series:
+    """Which rows of the repeated hour, oldest first, come before the clocks go back. Some of them may be missing."""
+    gone_back = (clock.diff() <= pd.Timedelta(0)).cummax()
+    return (clock.groupby(clock).cumcount() % 2 == 0).where(clock.duplicated(keep=False), ~gone_back)
+
+
+def read_table(
+    path: Path, required: Sequence[str], optional: Sequence[str], dialect: Dialect, most_hours: int | None = None
+) -> Table:
+    """The table under the first row that names the required columns. `most_hours` limits its different times."""
     content = read_bytes(path, MOST_MEGABYTES)
+    if most_hours is not None:
+        check_hours(content, path, required, most_hours)
     frame, delimiter = (_parquet(content, path), None) if content[:4] == b"PAR1" else _find(content, path, required)
     frame.columns = _names(frame.columns, [*required, *optional])
     _check_columns(list(frame.columns), path, required, optional)
     if frame.empty:
         raise InputError(f"{path}: there are no rows under the header.")
+    if most_hours is not None and frame["time"].nunique() > most_hours:
+        raise _too_many_hours(path, most_hours)
     return Table(path, frame, digest(content), dialect, delimiter)
+
+
+def check_hours(content: bytes, path: Path, required: Sequence[str], most: int) -> None:
+    if _surely_more_times(content, path, required, most):
+        raise _too_many_hours(path, most)
+
+
+def _too_many_hours(path: Path, most: int) -> InputError:
+    return InputError(f"{path}: more than the limit of {most:,} hours. Keep the years that you need.")
+
+
+def _surely_more_times(content: bytes, path: Path, required: Sequence[str], most: int) -> bool:
+    """A quick count of one column, to refuse a large file before its cells are read. Faults are left to the reader."""
+    seen: list[pa.Array] = []
+    with suppress(pa.ArrowException, ValueError, OSError):
+        bound, counted = 0, 0
+        for times in _time_column(content, path, required, most):
+            seen.append(pc.unique(times))
+            if (bound := bound + len(seen[-1])) > max(most, counted * 1.5):
+                seen = [pc.unique(pa.chunked_array(seen))]
+                if (bound := (counted := len(seen[0]))) > most + HEAD_LINES:
+                    return True
+        return bool(seen) and len(pc.unique(pa.chunked_array(seen)).drop_null()) > most + HEAD_LINES
+    return False
+
+
+def _time_column(content: bytes, path: Path, required: Sequence[str], fewest: int) -> Iterator[pa.Array]:
+    if content.startswith(b"PAR1"):
+        file = pq.ParquetFile(pa.BufferReader(content))
+        check_size(file.metadata.num_rows, 1, path)
+        columns = [name for name in file.schema_arrow.names if column_name(name) == "time"]
+        if columns and file.metadata.num_rows > fewest:
+            yield from (batch[0] for batch in file.iter_batches(columns=columns[:1]))
+    elif not content.startswith(WORKBOOK_MARKS) and fewest < count_lines(content) <= MOST_ROWS:
+        grid, position = _header(content[:MEGABYTE], path, required)
+        if not set(required) <= set(names := _names(grid.head[position], required)):
+            return
+        column = f"f{names.index('time')}"
+        reader = pyarrow.csv.open_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                use_threads=False,
+                skip_rows=position + 1,
+                autogenerate_column_names=True,
+                encoding=wide_encoding(content) or "utf8",
+            ),
+            pyarrow.csv.ParseOptions(delimiter=grid.delimiter or ","),
+            pyarrow.csv.ConvertOptions(include_columns=[column], column_types={column: pa.binary()}),
+        )
+        yield from (batch[0] for batch in reader)
 
 
 def _parquet(content: bytes, path: Path) -> pd.DataFrame:
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
-        frame = file.read().to_pandas() if file.metadata.num_rows <= MOST_ROWS else None
+        check_size(file.metadata.num_rows, file.metadata.num_columns, path)
+        frame = file.read().to_pandas()
+    except InputError:
+        raise
     except (pa.ArrowException, ValueError, OSError, TypeError, LookupError) as error:
         raise InputError(f"{path}: not a readable Parquet file ({error}). Write it again.") from None
-    if frame is None:
-        raise _too_long(path)
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     for field in file.schema_arrow:
@@ -141,14 +225,13 @@ def _parquet(content: bytes, path: Path) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 
-def _too_long(path: Path) -> InputError:
-    return InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows. Keep the period and nodes that you need.")
-
-
 def _find(content: bytes, path: Path, required: Sequence[str]) -> tuple[pd.DataFrame, str | None]:
+    grid, position = _header(content, path, required)
+    return below_header(grid, position, [column_name(cell) for cell in grid.head[position]], path), grid.delimiter
+
+
+def _header(content: bytes, path: Path, required: Sequence[str]) -> tuple[Grid, int]:
     """The reading and the row that name the most required columns."""
-    if not content.startswith(WORKBOOK_MARKS) and max(content.count(b"\n"), content.count(b"\r")) > MOST_ROWS:
-        raise _too_long(path)
     best: tuple[int, Grid, int] | None = None
     for grid in grids(content, path):
         for position, row in enumerate(grid.head):
@@ -157,8 +240,7 @@ def _find(content: bytes, path: Path, required: Sequence[str]) -> tuple[pd.DataF
                 best = named, grid, position
     if best is None:
         raise InputError(f"{path}: no header row was found. The table needs the columns {', '.join(required)}.")
-    _, grid, position = best
-    return below_header(grid, position, [column_name(cell) for cell in grid.head[position]], path), grid.delimiter
+    return best[1:]
 
 
 def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.DataFrame:
@@ -185,8 +267,8 @@ def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.
 
 
 def _holds_no_data(row: list[Any]) -> bool:
-    """An empty row or a comment. A row that starts with #N/A or a name such as #1 is data."""
-    if not row or not str(row[0]).startswith("#"):
+    """An empty row, a comment or a Markdown fence. A row that starts with #N/A or a name such as #1 is data."""
+    if not row or not str(row[0]).startswith(("#", "```")):
         return row.count("") == len(row)
     return row.count("") == len(row) - 1 or bool(re.match(r"#+\s", row[0]))
 

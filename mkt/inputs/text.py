@@ -53,15 +53,21 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
     return content
 
 
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, by the byte-order mark or else by the zero bytes."""
+    if marked := [encoding for mark, encoding in MARKS if content.startswith(mark)]:
+        return marked[0]
+    start = content[:400].removeprefix(codecs.BOM_UTF8)
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
 def decode(content: bytes, path: Path) -> str:
     """Text with \\n line ends. What is neither marked nor valid UTF-8 is taken for Windows-1252, or else Latin-1."""
-    encodings = [encoding for mark, encoding in MARKS if content.startswith(mark)][:1]
-    content = content.removeprefix(codecs.BOM_UTF8)
-    start = content[:400]
-    if not encodings and start.count(0) > len(start) / 4:
-        encodings = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    encoding, content = wide_encoding(content), content.removeprefix(codecs.BOM_UTF8)
     try:
-        text = (content.decode(encodings[0]) if encodings else _unmarked(content)).rstrip("\x00\x1a")
+        text = (content.decode(encoding) if encoding else _unmarked(content)).rstrip("\x00\x1a")
     except UnicodeDecodeError:
         text = None
     if text is None or "\x00" in text:

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from mkt.arrays import Floats
 from mkt.case.load import CaseFile
-from mkt.errors import suggest
+from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
+from mkt.inputs.history import as_spelt
 from mkt.inputs.table import Table, read_table
 from mkt.market.market import STAGES, Market, Offers
 
@@ -44,7 +45,10 @@ def read_outages(
         table = read_table(
             file.file(("simulation", key), getattr(plan, key)), ("time", label, columns[0]), columns[1:], dialect
         )
-        rows, names = table.numbers([name for name in columns if name in table.frame]), table.text(label)
+        rows, names = (
+            table.numbers([name for name in columns if name in table.frame]),
+            as_spelt(table.text(label), known),
+        )
         if (unknown := ~names.isin(known)).any():
             table.fail(
                 names.index[unknown][0],
@@ -63,9 +67,17 @@ def read_outages(
             f"this {label} has a different row for the same hour. Remove one.",
         )
         rows, hashes[str(table.path)] = rows[rows["hour"] >= 0], table.sha256
-        notes.append(
-            f"{table.path.name}: sets {rows['hour'].nunique():,} of the history's {len(times):,} hours; the rest keep the case's capacity."
-        )
+        if rows.empty:
+            span = f"{times[0]}:00 to {times[-1]}:00 UTC"
+            raise InputError(
+                f"{table.path}: none of its hours is in the history, which runs from {span}. Check the dates."
+            )
+        share = f"{rows['hour'].nunique():,} of the history's {len(times):,} hours"
+        notes.append(f"{table.path.name}: sets {share}; the rest keep the case's capacity.")
+        if empty := rows[columns[0]].isna().sum():
+            notes.append(f"{table.path.name}: {columns[0]} is empty in {empty:,} rows, which keep the case's capacity.")
+        if unused := [name for name in table.frame if name not in ("time", label, *columns)]:
+            notes.append(f"{table.path.name}: left out the columns {', '.join(unused)}.")
         return table, rows
 
     capacity = np.broadcast_to(case["capacity"].values, (len(times), case.sizes["block"]))

@@ -1,5 +1,6 @@
 """From a case and a history to the game that is played, and the hours in which it is."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from mkt.simulation.outages import Outages
 
 DEFAULT_HOURS = 1000
 LEAST_USE = 0.1  # of the capacity, at the peak
+LEAST_TRAINING = 0.25  # of the training period's hours
 MOST_CLUSTERS_SHOWN = 15
 
 
@@ -66,7 +68,7 @@ def sample_hours(file: CaseFile, past: Past, hours: int | str | None) -> tuple[I
             )
         playable = playable[np.isin(past.times[playable], wanted)]
     text = str(DEFAULT_HOURS if hours is None else hours).strip().casefold()
-    if text != "all" and not (text.isdecimal() and int(text)):
+    if text != "all" and not (re.fullmatch(r"\d{1,100}", text) and int(text)):
         raise InputError(f"--hours: '{hours}' is not a number of hours. Give a whole number above 0, or 'all'.")
     count = len(playable) if text == "all" else int(text)
     fewer = hours is not None and count > len(playable)
@@ -93,14 +95,22 @@ def misfits(case: xr.Dataset, past: Past, outages: Outages | None) -> list[str]:
     }
     supply["exceeds all the units together"] = need.sum(axis=1), capacity.sum(axis=1)
     warnings = [
-        f"Net demand {what} in {(wanted > most).sum():,} of the history's {len(need):,} hours, by up to {(wanted - most).max():,.0f} MW. "
-        "Those hours will be short, at the price cap; check the capacities and simulation.net_export."
+        f"Net demand {what} in {(wanted > most).sum():,} of the history's {len(need):,} hours, "
+        f"by up to {(wanted - most).max():,.0f} MW. "
+        f"Such hours are short, at the price cap; {(wanted > most)[past.playable].sum():,} of them follow training. "
+        "Check the capacities and simulation.net_export."
         for what, (wanted, most) in supply.items()
         if (wanted > most).any()
     ]
     if np.isfinite(total := capacity.sum(axis=1).max()) and (peak := need.sum(axis=1).max()) < LEAST_USE * total:
         warnings.append(
             f"Net demand peaks at {peak:,.0f} MW, against {total:,.0f} MW of capacity. Check that both are in MW."
+        )
+    first, last = past.window(int(past.playable[0]))
+    if not past.rolling and last - first < LEAST_TRAINING * (period := past.training // np.timedelta64(1, "h")):
+        warnings.append(
+            f"Only {last - first:,} of the training period's {period:,} hours, from {past.times[0]}:00 UTC, "
+            "are complete. Check the history's first dates, and its gaps."
         )
     return warnings
 

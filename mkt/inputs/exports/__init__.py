@@ -1,5 +1,6 @@
 """Publishers' exports of load, wind, regulation and prices. A format is one module with a `read` function."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -7,8 +8,9 @@ from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.exports import energinet, entsoe, nordpool_classic, nordpool_portal, own
 from mkt.inputs.exports.series import Export, Sheet
-from mkt.inputs.grid import grids
-from mkt.inputs.table import MOST_MEGABYTES
+from mkt.inputs.grid import TooLargeError, grids
+from mkt.inputs.history import KEYS, MOST_HOURS
+from mkt.inputs.table import MOST_MEGABYTES, check_hours
 from mkt.inputs.text import read_bytes
 
 FORMATS: tuple[Callable[[Sheet], Export | None], ...] = (
@@ -17,18 +19,22 @@ FORMATS: tuple[Callable[[Sheet], Export | None], ...] = (
     entsoe.read,
     energinet.read,
 )
-HEADER_WITHIN = 20  # rows
+HEADER_WITHIN = 50  # rows
 
 
 def read_export(path: Path, dialect: Dialect) -> Export:
     """The content decides the format. A file of no known format gives no series."""
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         return Export(path, "a folder", [], ["name the files in it"])
     content = read_bytes(path, MOST_MEGABYTES)
+    if not content.startswith(b"PAR1"):
+        check_hours(content, path, KEYS, MOST_HOURS)
     try:
         readings = [] if content.startswith(b"PAR1") else list(grids(content, path))
+    except TooLargeError:
+        raise
     except InputError as error:
-        return Export(path, "not a table", [], [str(error).removeprefix(f"{path}: ")])
+        return Export(path, "not a table", [], [str(error).removeprefix(f"{path}: ").rstrip(".")])
     for grid in readings:
         for position in range(min(len(grid.head), HEADER_WITHIN)):
             for read in FORMATS:

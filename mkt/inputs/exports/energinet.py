@@ -1,6 +1,8 @@
 """Energinet's data service: a row for each UTC hour and price area."""
 
-from mkt.inputs.exports.series import Export, Name, Sheet, hourly
+import re
+
+from mkt.inputs.exports.series import Export, Name, Sheet, hourly, unique, zones_of
 
 KIND = "Energinet"
 COLUMNS = {
@@ -18,16 +20,16 @@ FORECASTS = {"onshore wind": "onshore", "offshore wind": "offshore"}
 
 
 def read(sheet: Sheet) -> Export | None:
-    header = [name.casefold() for name in sheet.unique_header]
+    written = [re.sub(r"[ _]", "", name.casefold()) for name in sheet.header]
+    header = unique(written)
     if not {"hourutc", "pricearea"} <= set(header):
         return None
     table, series = sheet.table(header, "UTC"), []
     forecasts = {"forecasttype", "forecastdayahead"} <= set(header)
     columns = ["forecastdayahead"] if forecasts else [name for name in header if name in COLUMNS]
-    values, groups = (
-        table.numbers(columns),
-        [table.text("pricearea"), table.text("forecasttype" if forecasts else "pricearea")],
-    )
+    sheet.refuse_repeats([name for name in written if name in columns])
+    values, areas = table.numbers(columns), zones_of(table, "pricearea").str.upper()
+    groups = [areas, table.text("forecasttype") if forecasts else areas]
     for (area, kind), times in table.times("hourutc").groupby(groups, sort=False):
         if not forecasts:
             series += hourly(

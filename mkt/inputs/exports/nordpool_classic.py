@@ -1,11 +1,21 @@
 """Nord Pool's classic exports: a title, then a date, the hours and a column for each area, in Central European time."""
 
 import re
-from dataclasses import replace
 
 import pandas as pd
 
-from mkt.inputs.exports.series import Export, Name, Sheet, hourly, with_values
+from mkt.inputs.exports.series import (
+    ZONES,
+    Export,
+    Name,
+    Sheet,
+    clock_times,
+    currency_remarks,
+    hourly,
+    unique,
+    with_values,
+)
+from mkt.inputs.table import Table
 
 KIND = "Nord Pool, classic"
 TITLES = {  # the first that matches
@@ -17,66 +27,75 @@ TITLES = {  # the first that matches
     r"regulating prices": "regulating price",
     r"regulating volumes": "imbalance",
 }
-TOWNS = {"oslo": "NO1", "kr.sand": "NO2", "tr.heim": "NO3", "tromsø": "NO4", "bergen": "NO5"}
+DATES = r"\d\d-\d\d-\d{4}$"
+AREA = r"[A-Z]{2}\d?(-[A-Z]{2})?"
+TOWNS = {"oslo": "NO1", "kr.sand": "NO2", "tr.heim": "NO3", "troms": "NO4", "bergen": "NO5"}
 LEFT_OUT = ("nordic", "baltic", "sys", "molde")  # totals of countries, and a second town in NO3
 
 
 def read(sheet: Sheet) -> Export | None:
-    if [cell.casefold() for cell in sheet.header[1:2]] != ["hours"] or sheet.header[0].casefold() not in ("", "date"):
+    header = [cell.casefold() for cell in sheet.header]
+    margin = header.index("hours") - 1 if "hours" in header else -1  # empty columns to the left of the table
+    if margin < 0 or any(header[:margin]) or header[margin] not in ("", "date"):
         return None
-    above = [sheet.row(-offset) for offset in range(sheet.position, 0, -1)]
-    title = next((row[0] for row in above if row and row[0]), "")
-    quantity = next((found for pattern, found in TITLES.items() if re.match(pattern, title.casefold())), None)
-    if quantity is None:
-        return Export(
-            sheet.path,
-            KIND,
-            [],
-            [
-                f"'{title}' is no series of a history"
-                if title
-                else "the title row, which says what it holds, is missing"
-            ],
-        )
-    areas = (
-        pd.Series(above[-1][2:]).replace("", None).ffill().tolist()
-        if quantity in ("regulating price", "imbalance")
-        else None
-    )
-    labels = [
-        f"{areas[min(place, len(areas) - 1)]} {cell}" if areas and cell else cell
-        for place, cell in enumerate(sheet.header[2:])
+    above = [row for offset in range(sheet.position, 0, -1) if any(row := sheet.row(-offset)[margin:])]
+    titles = [row[0] for row in above if row[0]]
+    known = [
+        (title, found)
+        for title in titles[::-1]
+        for pattern, found in TITLES.items()
+        if re.match(pattern, title.casefold())
     ]
-    names = {label: name for label in labels if label and labels.count(label) == 1 and (name := _name(quantity, label))}
-    table = sheet.table(["date", "hours", *labels], "CET")
+    if not known:
+        missing = "the title row, which says what it holds, is missing"
+        return Export(sheet.path, KIND, [], [f"'{titles[0]}' is no series of a history" if titles else missing])
+    (title, quantity), labels = known[0], sheet.header[margin + 2 :]
+    if re.search(r"(?i)\b[kgt]wh?\b", title):
+        return Export(sheet.path, KIND, [], [f"'{title}' is not in MW or MWh"])
+    if quantity in ("regulating price", "imbalance"):  # an area stands above its Up and Down
+        area = ""
+        for place, cell in enumerate(labels):
+            area = "".join(above[-1][place + 2 : place + 3]) or area
+            labels[place] = f"{area} {cell}" if area and cell else ""
+    names = {label: name for label in labels if label and (name := _name(quantity, label))}
+    sheet.refuse_repeats([label for label in ("date", "hours", *labels) if label in (*names, "date", "hours")])
+    unused = [label for label in labels if label and label not in names and label.casefold() not in LEFT_OUT]
+    remarks = currency_remarks([title]) + [f"left out the columns {', '.join(unused)}"] * bool(unused)
+    table = sheet.table([*[""] * margin, "date", "hours", *unique(labels)], ZONES["CET"], DATES)
     values = table.numbers(list(names))
     table = with_values(table, values, "date", "hours")
-    start = table.text("hours").str.extract(r"^(\d\d?)(?::00)?\s*[-–]\s*\d\d?(?::00)?$")[0]
-    if start.isna().any():
-        line = start.index[start.isna()][0]
-        table.fail(
-            line,
-            "Hours",
-            f"'{table.frame['hours'][line]}' is not like 00 - 01. A spreadsheet may have made a date of it; download the file again.",
-        )
-    days = replace(table, dialect=replace(table.dialect, timezone=None)).times("date").dt.tz_localize(None)
-    if not (days.is_monotonic_increasing or days.is_monotonic_decreasing):
-        table.fail(
-            days.index[days.diff() < pd.Timedelta(0)][0],
-            "date",
-            "the dates are out of order, as when a spreadsheet swaps days and months. Download the file again, or give --dates.",
-        )
-    times = table.from_local("Hours", days + pd.to_timedelta(start.astype(int), unit="h"), None).dt.tz_localize("UTC")
-    currency = re.search(r"\b(?!EUR)([A-Z]{3})/MWh", title)
-    return Export(
-        sheet.path, KIND, hourly(table, times, values, names), [f"prices are in {currency[1]}"] if currency else []
-    )
+    if table.frame.empty:
+        return Export(sheet.path, KIND, [], ["it has no values"])
+    hours = table.text("hours").str.extract(r"^(\d\d?)(?::00)?\s*[-–]\s*(\d\d?)(?::00)?$").astype(float)
+    if (wrong := ~((hours[0] < 24) & ((hours[1] - hours[0]) % 24 <= 2))).any():
+        line = wrong.index[wrong][0]
+        fix = "A spreadsheet may have made a date of it; download the file again."
+        table.fail(line, "Hours", f"'{table.frame['hours'][line]}' is not like 00 - 01. {fix}")
+    days = clock_times(table, "date").dt.normalize()
+    _check_days(table, days.drop_duplicates())
+    times = table.from_local("Hours", days + pd.to_timedelta(hours[0], unit="h"), None).dt.tz_localize("UTC")
+    return Export(sheet.path, KIND, hourly(table, times, values, names), remarks)
+
+
+def _check_days(table: Table, days: pd.Series) -> None:
+    """A spreadsheet that expects the month first turns the first twelve days of a month into months."""
+    steps = days.diff().dt.days.iloc[1:]
+    if (steps > 0).any() and (steps < 0).any():
+        line = steps.index[steps * steps.iloc[0] < 0][0]
+    elif len(steps) and days.dt.day.nunique() == 1 and days.dt.day.iloc[0] <= 12 and days.dt.year.nunique() == 1:
+        line = steps.index[0]
+    else:
+        return
+    problem = "the days do not follow each other, as when a spreadsheet swaps days and months."
+    table.fail(line, "date", f"{problem} Download the file again.")
 
 
 def _name(quantity: str, label: str) -> Name | None:
     if quantity not in ("regulating price", "imbalance"):
-        return None if label.casefold() in LEFT_OUT else Name(quantity, TOWNS.get(label.casefold(), label))
-    area, _, way = label.rpartition(" ")
+        town = [zone for start, zone in TOWNS.items() if label.casefold().startswith(start)]
+        zone = town[0] if town else label.upper()
+        return Name(quantity, zone) if re.fullmatch(AREA, zone) else None
+    area, _, way = label.upper().rpartition(" ")
     if (way := way.casefold()) not in ("up", "down"):
         return None
     return Name(quantity, area, way) if quantity == "imbalance" else Name(f"{way}_price", area)

@@ -2,7 +2,10 @@
 
 import re
 
-from mkt.inputs.exports.series import Export, Name, Sheet, hourly, minutes_between, with_values, zone_in
+import pandas as pd
+
+from mkt.errors import InputError
+from mkt.inputs.exports.series import Export, Name, Sheet, currency_remarks, hourly, spans, with_values, zone_in
 
 KIND = "Nord Pool portal"
 MEASURES = {
@@ -20,9 +23,14 @@ MEASURES = {
 
 def read(sheet: Sheet) -> Export | None:
     header = sheet.unique_header
-    if [cell.casefold().partition(" (")[0] for cell in header[:2]] != ["delivery start", "delivery end"]:
+    bare = {cell.casefold().partition(" (")[0]: cell for cell in header}
+    if not ((start := bare.get("delivery start")) and (end := bare.get("delivery end"))):
         return None
-    columns = {column: found for column in header[2:] if (found := re.fullmatch(r"(\S+) (.+?) \((.+)\)", column))}
+    columns = {
+        column: found
+        for column in header
+        if column not in (start, end) and (found := re.fullmatch(r"(\S+) (.+?) \((.+)\)", column))
+    }
     measures, remarks = dict(MEASURES), []
     # The headers are the same for outcomes and forecasts, and a bare volume could be many things: only the name tells.
     hint = sheet.path.name.casefold()
@@ -35,13 +43,31 @@ def read(sheet: Sheet) -> Export | None:
     names = {}
     for column, found in columns.items():
         if measure := measures.get(found[2].casefold()):
-            names[column] = Name(measure[0] + forecast * (measure[0] in ("demand", "wind")), found[1], measure[1])
-            remarks += [f"prices are in {found[3][:3]}"] * ("price" in measure[0] and found[3][:3].upper() != "EUR")
-    table = sheet.table(header, zone_in(header[0], "CET"))
+            names[column] = Name(
+                measure[0] + forecast * (measure[0] in ("demand", "wind")), found[1].upper(), measure[1]
+            )
+    sheet.refuse_repeats([column for column in sheet.header if column in names])
+    remarks += currency_remarks([column for column, name in names.items() if "price" in name.quantity])
+    if not names:
+        return Export(sheet.path, KIND, [])
+    if not (zone := zone_in(start) or sheet.dialect.timezone):
+        raise InputError(f"{sheet.path}: '{start}' names no known time zone. Give it with --timezone.")
+    table = sheet.table(header, zone)
     values = table.numbers(list(names))
-    table = with_values(table, values, header[0])
-    if not names or (minutes := minutes_between(table, *header[:2])) is None:
-        return Export(sheet.path, KIND, [], ["its rows are longer than hours"] * bool(names))
-    return Export(
-        sheet.path, KIND, hourly(table, table.times(header[0]), values, names, minutes), list(dict.fromkeys(remarks))
-    )
+    table = with_values(table, values, start)
+    if table.frame.empty:
+        return Export(sheet.path, KIND, [], ["it has no values"])
+    starts, ends, minutes = spans(table, start, end)
+    if minutes is None:
+        return Export(sheet.path, KIND, [], ["its rows are longer than hours"])
+    times = table.from_local(start, starts, None).dt.tz_localize("UTC")
+    # A row's end tells which of the autumn's two hours it is, in whatever order the rows are.
+    length = pd.to_timedelta(minutes, unit="min")
+    for shift in (-pd.Timedelta(hours=1), pd.Timedelta(hours=1)):
+        fits = [(_clock(one, zone) == starts) & (_clock(one + length, zone) == ends) for one in (times, times + shift)]
+        times = times.mask(fits[1] & ~fits[0], times + shift)
+    return Export(sheet.path, KIND, hourly(table, times, values, names, minutes), remarks)
+
+
+def _clock(times: pd.Series, zone: str) -> pd.Series:
+    return times.dt.tz_convert(zone).dt.tz_localize(None)

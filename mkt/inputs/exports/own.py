@@ -1,11 +1,16 @@
 """The project's own history table, whole or in part, so that an import can add to an earlier one."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from mkt.inputs.cells import Dialect
-from mkt.inputs.exports.series import Export, Name, hourly
+from mkt.inputs.exports.series import Export, Name, hourly, zones_of
 from mkt.inputs.grid import Grid
-from mkt.inputs.history import KEYS, PRICES, VOLUMES
+from mkt.inputs.history import KEYS, MOST_HOURS, PRICES, VOLUMES
 from mkt.inputs.table import column_name, read_table
 
 
@@ -14,18 +19,26 @@ def read(content: bytes, readings: list[Grid], path: Path, dialect: Dialect) -> 
         set(KEYS) <= set(map(column_name, row)) for grid in readings for row in grid.head
     ):
         return None
-    table = (
-        read_table(path, (), (*KEYS, *VOLUMES, *PRICES), dialect)
-        if content.startswith(b"PAR1")
-        else read_table(path, KEYS, (*VOLUMES, *PRICES), dialect)
-    )
-    if not set(KEYS) <= set(table.frame):
-        return None
-    columns, nodes, series = [name for name in (*VOLUMES, *PRICES) if name in table.frame], table.text("node"), []
-    if (nodes == "").any():
-        table.fail(nodes.index[nodes == ""][0], "node", "the cell is empty. Name the node, or remove the row.")
+    if content.startswith(b"PAR1"):  # it may be any table
+        try:
+            names = pq.read_schema(pa.BufferReader(content)).names
+        except (pa.ArrowException, ValueError, OSError):
+            return Export(path, "not a table", [], ["not a readable Parquet file"])
+        if not set(KEYS) <= set(map(column_name, names)):
+            return None
+    table = replace(read_table(path, KEYS, (*VOLUMES, *PRICES), dialect, MOST_HOURS), among_others=True)
+    columns, nodes, series = [name for name in (*VOLUMES, *PRICES) if name in table.frame], zones_of(table, "node"), []
     values = table.numbers(columns)
     for node, times in table.times("time", nodes).groupby(nodes, sort=False):
-        step = next(minutes for minutes in (60, 30, 15, 5, 1) if not (times.dt.minute % minutes).any())
-        series += hourly(table, times, values, {name: Name(name, str(node)) for name in columns}, times.notna() * step)
-    return Export(path, "history table", series)
+        series += hourly(table, times, values, {name: Name(name, str(node)) for name in columns}, _minutes(times))
+    unused = [name for name in table.frame if name not in (*KEYS, *columns)]
+    return Export(path, "history table", series, [f"left out the columns {', '.join(unused)}"] * bool(unused))
+
+
+def _minutes(times: pd.Series) -> pd.Series:
+    """How long each row lasts. A table may turn from hours to quarters, but a lone row among quarters is a quarter."""
+    step = next(minutes for minutes in (60, 30, 15, 5, 1) if not (times.dt.minute % minutes).any())
+    hours, hour = times.dt.floor("h"), pd.Timedelta(hours=1)
+    whole = ~hours.isin(hours[times != hours])
+    in_a_run = (hours - hour).isin(hours[whole]) | (hours + hour).isin(hours[whole])
+    return pd.Series(step, index=times.index).mask(whole & in_a_run, 60)

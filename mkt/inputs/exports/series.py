@@ -6,8 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.grid import Grid
 from mkt.inputs.table import Table, below_header
@@ -49,54 +51,89 @@ class Sheet:
     def header(self) -> list[str]:
         return self.row()
 
-    def table(self, names: list[str], zone: str) -> Table:
-        """The rows below, under these names. Publishers write the day first."""
-        dialect = replace(self.dialect, dates=self.dialect.dates or "day-first", timezone=ZONES[zone])
-        return Table(
-            self.path, below_header(self.grid, self.position, names, self.path), "", dialect, self.grid.delimiter
-        )
+    def table(self, names: list[str], zone: str, day_first: str | None = None) -> Table:
+        """The rows below, under these names. `day_first` is the pattern of the publisher's own dates."""
+        frame, dialect = below_header(self.grid, self.position, names, self.path), replace(self.dialect, timezone=zone)
+        return Table(self.path, frame, "", dialect, self.grid.delimiter, among_others=True, day_first=day_first)
+
+    def refuse_repeats(self, labels: list[str]) -> None:
+        """Of two columns with one name, neither is known to be the right one."""
+        for label in labels:
+            if labels.count(label) > 1:
+                raise InputError(f"{self.path}: the column '{label}' appears twice. Remove one.")
 
     @property
     def unique_header(self) -> list[str]:
-        return [
-            name if name and self.header.index(name) == place else f"column {place + 1}" if name else ""
-            for place, name in enumerate(self.header)
-        ]
+        return unique(self.header)
 
 
-def zone_in(text: str, default: str) -> str:
-    found = re.search("|".join(ZONES), text.upper())
-    return found[0] if found else default
+def unique(names: list[str]) -> list[str]:
+    """A name that comes again gives way to the column's number."""
+    return [
+        name if not name or names.index(name) == place else f"column {place + 1}" for place, name in enumerate(names)
+    ]
 
 
-def minutes_between(table: Table, start: str, end: str) -> pd.Series | None:
-    """How long each row lasts, or nothing if the rows are longer than hours. The clock changes by whole hours."""
-    clock = replace(table, dialect=replace(table.dialect, timezone=None))
-    length = clock.times(end) - clock.times(start)
-    return None if (length > LONGEST_ROW).any() else (length.dt.total_seconds() // 60 - 1) % 60 + 1
+def zone_in(text: str) -> str | None:
+    """The time zone that a label such as `(CET/CEST)` names."""
+    found = re.search(rf"\(({'|'.join(ZONES)})(/\w+)?\)", text.upper())
+    return ZONES[found[1]] if found else None
+
+
+def currency_remarks(labels: list[str]) -> list[str]:
+    found = re.findall(r"\b([A-Z]{3})(?:/MWH|\))", " ".join(labels).upper())
+    return [f"prices are in {currency}" for currency in dict.fromkeys(found) if currency != "EUR"]
+
+
+def zones_of(table: Table, column: str) -> pd.Series:
+    zones = table.text(column)
+    if (zones == "").any():
+        table.fail(zones.index[zones == ""][0], column, "the cell is empty. Name the area, or remove the row.")
+    return zones
+
+
+def clock_times(table: Table, column: str) -> pd.Series:
+    """As they are written, in no time zone."""
+    return replace(table, dialect=replace(table.dialect, timezone=None)).times(column).dt.tz_localize(None)
+
+
+def spans(table: Table, start: str, end: str) -> tuple[pd.Series, pd.Series, pd.Series | None]:
+    """Each row's start and end by the clock, and its minutes, unless the rows are longer than hours."""
+    both = pd.concat([table.frame[start], table.frame[end]])  # together, they may prove the order of day and month
+    clock = clock_times(replace(table, frame=both.to_frame(start)), start)
+    first, last = clock.iloc[: len(table.frame)], clock.iloc[len(table.frame) :]
+    odd = (last - first).abs() > LONGEST_ROW
+    if odd.any() and not odd.all():
+        problem = "the row lasts over an hour, as when a spreadsheet swaps days and months. Download the file again."
+        table.fail(odd.index[odd][0], start, problem)
+    # The clock changes by whole hours.
+    return first, last, None if odd.any() else ((last - first).dt.total_seconds() // 60 - 1) % 60 + 1
 
 
 def with_values(table: Table, values: pd.DataFrame, *keys: str) -> Table:
     """Without the empty rows, such as that of the hour that spring skips; but an empty autumn hour keeps its place."""
-    return table.only(values.notna().any(axis=1) | table.frame.duplicated(list(keys), keep=False))
+    places = [pd.factorize(table.frame[key])[0] for key in keys]
+    return table.only(values.notna().any(axis=1).groupby(places).transform("any").astype(bool))
 
 
 def hourly(
     table: Table, times: pd.Series, values: pd.DataFrame, names: dict[str, Name], minutes: pd.Series | None = None
 ) -> list[tuple[Name, pd.Series]]:
     """Shorter rows are averaged, but only where they cover the whole hour."""
-    found = []
+    found, lengths = [], 60 if minutes is None else minutes[times.index]
+    if np.any(astride := (times.dt.minute + lengths > 60) | (times.dt.second != 0)):
+        line = times.index[astride][0]
+        table.fail(line, "time", f"the row from {times[line]:%Y-%m-%d %H:%M:%S} UTC does not lie within one hour.")
     for column, name in names.items():
         rows = (
-            pd.DataFrame({"time": times, "value": values[column], "minutes": 60 if minutes is None else minutes})
+            pd.DataFrame({"time": times, "value": values[column][times.index], "minutes": lengths})
             .dropna()
             .drop_duplicates()
         )
         if (again := rows.duplicated("time")).any():
             line = rows.index[again][0]
-            table.fail(
-                line, column, f"a second, different value for {rows['time'][line]:%Y-%m-%d %H:%M} UTC. Remove one."
-            )
+            fix = "Remove one" if table.dialect.timezone else "Remove one; if the times are local, give --timezone"
+            table.fail(line, column, f"a second, different value for {rows['time'][line]:%Y-%m-%d %H:%M} UTC. {fix}.")
         weighted = pd.DataFrame({"value": rows["value"] * (rows["minutes"] / 60), "minutes": rows["minutes"]})
         sums = weighted.groupby(rows["time"].dt.floor("h")).sum()
         if len(whole := sums["value"][sums["minutes"] == 60]):
