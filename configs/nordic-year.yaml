@@ -1,5 +1,5 @@
-# The Nordic case, played hour by hour by `mkt simulate`. Demand and wind come from the history.
-name: Nordic year, synthetic history
+# The Nordic case, played hour by hour by `mkt simulate`. Demand and wind come from a synthetic history.
+name: Nordic year
 study: offering
 strategic: SP
 market: {price_floor: -500, price_cap: 3000}
