@@ -6,7 +6,7 @@ import signal
 import socket
 
 import pytest
-from test_resuming import PATIENCE, assert_same_tables, command, simulate
+from test_resuming import PATIENCE, assert_same_tables, command, markets_built_once, simulate  # noqa: F401
 from test_simulation import history, written
 from test_sweep import gates_case
 
