@@ -78,7 +78,9 @@ def preview(
     scenarios: bool = True,
 ) -> Result:
     """Read a case and all that it names, without solving. With `scenarios`, the tables show what it generates."""
+    from mkt.case.dataset import to_dataset
     from mkt.simulation import setup
+    from mkt.simulation.outages import read_outages
 
     file = load_case(case, settings_of(settings, seed))
     plan, dialect = file.case.simulation, dialect or Dialect()
@@ -88,7 +90,10 @@ def preview(
         found = setup.history_of(file, None if history is None else expanded(history), dialect)
         past = setup.past_of(file, found)
         tables = setup.cluster_tables(past, file.case.nodes) if scenarios else {}
-        result = Result("offering", file.title, tables, [*found.attrs["notes"], setup.training_note(past)])
+        data = to_dataset(file.case)
+        outages, _, remarks = read_outages(file, data, past.times, dialect)
+        notes = [*found.attrs["notes"], *remarks, *setup.misfits(data, past, outages), setup.training_note(past)]
+        result = Result("offering", file.title, tables, notes)
     result.notes = [*file.notes, *result.notes]
     return result
 
