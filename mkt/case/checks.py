@@ -15,7 +15,6 @@ from mkt.case.rules import (
 from mkt.case.schema import STUDY_KEYS, Case
 from mkt.case.source import Key, Problem
 from mkt.case.units import MergedUnit, merged_units
-from mkt.errors import suggest
 
 
 def problems(case: Case) -> Problems:

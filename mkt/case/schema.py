@@ -148,7 +148,7 @@ class Case(Section):
     lines: dict[Name, Line] = Field(default_factory=dict)
     """By name."""
     network: Name | None = None
-    """A MATPOWER file, in place of `nodes` and `lines`. Its areas are the zones; `units` and `buyers` add to its own."""
+    """A MATPOWER file, in place of `nodes` and `lines`. Its areas are the zones; `units` change or add to its own."""
     matpower: Matpower = Matpower()
     """How that file's costs become offers."""
     zones: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)

@@ -15,8 +15,8 @@ from pydantic import AfterValidator, Field, model_validator
 from scipy.special import betaincinv, ndtr
 
 from mkt.arrays import Floats
-from mkt.case.checks import refers
 from mkt.case.fields import Amount, Name, Number, Positive, Section, Share, Whole, refusal
+from mkt.case.rules import refers
 from mkt.case.source import Problem
 from mkt.case.validate import read_source, validate
 from mkt.errors import suggest

@@ -78,7 +78,7 @@ def competitive_hours(game: Game, positions: Ints) -> Record:
 def _record(market: Market, real: Scenarios, offers: Offers, outcome: Outcome, strategies: list[Strategy]) -> Record:
     """With a row for each of the real hours."""
     own = offers.of(market.own)
-    same = {
+    same: Record = {
         "offer_prices": own.prices,
         "first_prices": strategies[0].play.offers.prices if strategies else own.prices,
         "offer_quantity": own.quantity,

@@ -42,7 +42,7 @@ def year_tables(case: xr.Dataset, game: Game, played: dict[str, Record]) -> Tabl
             first = offer_table(case, market, Offers(records["first_prices"], records["offer_quantity"]), when)
             parts[design]["first_offers"] = first
         if game.outages and len(parts[design]["causes"]):  # which lines were full depends on the hour's capacities
-            rows = np.flatnonzero(when["time"].isin(parts[design]["causes"]["time"]))
+            rows = np.flatnonzero(when["time"].isin(parts[design]["causes"]["time"])).tolist()
             alone = [(row, Outcome(*(values[[row]] for values in vars(outcome).values()))) for row in rows]
             causes = [
                 cause_table(case, game.market_in(hours[row]), real.only(row), one, {"time": when["time"][[row]]})

@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from mkt.arrays import Bools, Floats
+from mkt.arrays import Bools
 from mkt.errors import SolverError
 from mkt.solver.program import Program
 
@@ -55,17 +55,6 @@ def load(program: Program, integer: Bools | None = None, **options: Option) -> A
     )
     checked(status, "load the model")
     return highs
-
-
-def add_squares(highs: Any, curvature: Floats) -> None:
-    """Add ½ Σ curvature × z² to the objective."""
-    columns = np.flatnonzero(curvature).astype(np.int32)
-    starts = np.searchsorted(columns, np.arange(len(curvature) + 1)).astype(np.int32)
-    triangular = int(highspy.HessianFormat.kTriangular)
-    checked(
-        highs.passHessian(len(curvature), len(columns), triangular, starts, columns, curvature[columns]),
-        "load the squares",
-    )
 
 
 def run(highs: Any) -> Any:

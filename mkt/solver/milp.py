@@ -45,7 +45,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best point found (none if time ran out first, or nothing can beat the known value), its value, and the most that any point could reach."""
+    """The best point found, its value, and the most that any point could reach.
+
+    There is no point if time ran out first, or if none can beat the known value.
+    """
 
     point: Floats | None
     value: float
