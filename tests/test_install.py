@@ -23,16 +23,15 @@ from mkt.case.examples import copy_example, examples
 from mkt.api import preview
 
 done = {}
-for name, design in json.loads(sys.argv[1]).items():
+for name in json.loads(sys.argv[1]):
     preview(copy_example(name, "copies")[0], scenarios=False)
     if name == sys.argv[2]:
-        result = mkt.simulate(name, designs=design, hours=2, workers=1, out=name)
+        result = mkt.simulate(name, hours=2, workers=1, out=name)
     else:
-        result = mkt.run(name, designs=design, out=name)
+        result = mkt.run(name, out=name)
     done[name] = not result.shortfalls and mkt.report(name).is_file()
 print(json.dumps({"package": mkt.__file__, "examples": list(examples()), "done": done}))
 """
-QUICK_DESIGN = {"offering": "competitive", "gates": "absent", "investment": "day_ahead"}
 
 
 def call(*arguments, folder):
@@ -57,14 +56,14 @@ def install_alone(folder, source):
     return commands
 
 
-def check_examples(commands, folder, designs):
+def check_examples(commands, folder):
     assert call(commands / "mkt", "--version", folder=folder) == f"mkt {mkt.__version__}\n"
-    chosen = {name: designs.get(study, []) for name, (study, _) in described().items()}
+    chosen = list(described())
     found = json.loads(
         call(commands / "python", "-c", EVERY_EXAMPLE, json.dumps(chosen), DEFAULT_SIMULATION, folder=folder)
     )
     assert Path(found["package"]).is_relative_to(folder)
-    assert found["examples"] == list(chosen)
+    assert found["examples"] == chosen
     assert found["done"] == dict.fromkeys(chosen, True)
 
 
@@ -75,14 +74,8 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-def test_the_wheel_runs_every_example(wheel, tmp_path):
-    commands = install_alone(tmp_path, wheel)
-    check_examples(commands, tmp_path, QUICK_DESIGN)
-
-
-@pytest.mark.slow
-def test_the_wheel_declares_all_that_it_needs(wheel, tmp_path):
-    check_examples(install(tmp_path, wheel), tmp_path, {})
+def test_the_wheel_runs_every_example_in_a_clean_environment(wheel, tmp_path):
+    check_examples(install(tmp_path, wheel), tmp_path)
 
 
 @pytest.mark.slow
