@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from itertools import permutations, product
 from math import inf, prod
 
 Plan = tuple[int, ...]
 SAME_PROFIT = 1e-9  # relative
+LEAST_GAIN = 1e-4  # so that rounding does not beat a profit of nothing
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Searched:
 def best_plan(counts: list[int], profit: Callable[[Plan], float], most_plans: int, seconds: float | None) -> Searched:
     """Each choice runs from 0 to its count. Prices jump, so only valuing every plan proves one best.
 
-    With more than `most_plans`, one choice at a time is changed until none helps. Ties go to the smaller plan.
+    With more than `most_plans`, a local search changes one choice, or trades one for another, until neither helps.
+    Ties go to the plan with the fewest steps.
     """
     deadline, profits = time.monotonic() + (seconds or inf), dict[Plan, float]()
 
@@ -36,7 +38,7 @@ def best_plan(counts: list[int], profit: Callable[[Plan], float], most_plans: in
     def best() -> Plan:
         top = max(profits.values())
         return min(
-            (plan for plan in profits if profits[plan] >= top - SAME_PROFIT * abs(top)),
+            (plan for plan in profits if profits[plan] >= top - max(SAME_PROFIT * abs(top), LEAST_GAIN)),
             key=lambda plan: (sum(plan), plan[::-1]),
         )
 
@@ -48,6 +50,11 @@ def best_plan(counts: list[int], profit: Callable[[Plan], float], most_plans: in
                 start = best()
                 for number in range(count + 1):
                     value((*start[:choice], number, *start[choice + 1 :]))
+            for fewer, more in permutations(range(len(counts)), 2):
+                traded = list(best())
+                while traded[fewer] > 0 and traded[more] < counts[more]:
+                    traded[fewer], traded[more] = traded[fewer] - 1, traded[more] + 1
+                    value(tuple(traded))
         for plan in product(*(range(count + 1) for count in counts)) if total <= most_plans else ():
             value(plan)
     except TimeoutError:

@@ -10,6 +10,7 @@ from mkt.case.units import MergedUnit
 from mkt.errors import suggest
 
 UNIT_KEYS = {"invest": "investment", "quadratic_cost": "equilibrium"}
+MOST_STEPS = 1_000  # of one candidate
 
 
 def problems(case: Case, units: list[MergedUnit]) -> Problems:
@@ -76,6 +77,8 @@ def _equilibrium(case: Case, units: list[MergedUnit]) -> Problems:
     for node, curve in case.demand_curves.items():
         yield from refers_to_node(case, ("demand_curves", node), node)
         yield from within_price_limits(case, ("demand_curves", node, "intercept"), [curve.intercept])
+        if (name := f"{node} consumers") in case.units:
+            yield Problem(("units", name), "results give this name to a demand curve. Rename the unit.")
 
 
 def _investment(case: Case, units: list[MergedUnit]) -> Problems:
@@ -87,6 +90,10 @@ def _investment(case: Case, units: list[MergedUnit]) -> Problems:
             yield Problem(
                 unit.keys["invest"], f"only the strategic firm builds. Give '{unit.name}' firm: {case.strategic}."
             )
+        given = unit.values.get("capacity", 0)
+        if MOST_STEPS + 1 <= (steps := np.sum(given) / unit.values["invest.step"]) < np.inf:
+            problem = f"that makes {int(steps):,} steps, more than the limit of {MOST_STEPS:,}. Raise it."
+            yield Problem(unit.keys["invest.step"], problem)
 
 
 CHECKS = {"offering": _offering, "equilibrium": _equilibrium, "investment": _investment, "cmt": cmt_checks.problems}

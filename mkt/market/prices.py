@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from mkt.arrays import Floats, Ints
+from mkt.arrays import Floats, Ints, Sparse
 from mkt.solver.lp import Solution, Solver
 from mkt.solver.program import Program
 
@@ -17,8 +16,8 @@ class SupportingPrices:
     """All the prices at which a least-cost point is an equilibrium.
 
     `rows` are the programme's balance rows, as groups × prices. Groups must be independent, as separately cleared
-    scenarios are, so that one solve serves them all. Where the costs are weighted by probabilities, a price is its row's
-    dual over its `weights`. `limits` bound the prices of a market that has no slacks to do so.
+    scenarios are, so that one solve serves them all. Where rows count by their probabilities, `weighted` is the matrix
+    with each entry scaled so. `limits` bound the prices of a market that has no slacks to do so.
     """
 
     def __init__(
@@ -29,12 +28,12 @@ class SupportingPrices:
         volume_tolerance: float,
         price_tolerance: float,
         *,
-        weights: Floats | None = None,
+        weighted: Sparse | None = None,
         limits: tuple[float, float] | None = None,
     ):
         face = program.dual_face(point, volume_tolerance)
-        if weights is not None:
-            face = replace(face, matrix=face.matrix @ sparse.diags_array(weights))
+        if weighted is not None:
+            face = replace(face, matrix=weighted.T)
         if limits is not None:
             face.lower[rows], face.upper[rows] = limits
         self._solver = Solver(face)
@@ -80,7 +79,8 @@ class SupportingPrices:
             before = span.shape[1]
             for corner in corners[-2:]:
                 new = corner - corners[0]
-                new -= span @ (span.T @ new)
+                for _ in range(2):  # once leaves rounding along the span, which would pass for a new direction
+                    new -= span @ (span.T @ new)
                 if np.abs(new).max() > self._tolerance:
                     span = np.column_stack([span, new / np.linalg.norm(new)])
             if span.shape[1] == before:

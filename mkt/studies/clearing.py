@@ -11,8 +11,9 @@ from mkt.market.auction import Auction
 from mkt.market.clearing import DAY_AHEAD_ONLY, INTRADAY_ONLY, Clearing
 from mkt.market.export import build_market, scenarios_of
 from mkt.market.market import DAY_AHEAD, STAGES, Market, Outcome, Scenarios
-from mkt.market.stochastic import TwoStage, free_forecast, gathered, outlooks
+from mkt.market.stochastic import TwoStage, free_forecast, gathered, negligible_notes, outlooks
 from mkt.results.result import Result, Tables, by_design, long_table, summary_table
+from mkt.scenarios.wind import wind_notes
 from mkt.solver.lp import Solver
 from mkt.studies.options import Options
 from mkt.studies.tables import accounts, dataset_of, expected, outcome_tables, preview, scenario_axis, scenario_table
@@ -26,21 +27,25 @@ def run(file: CaseFile, options: Options) -> Result:
     options.refuse("clearing", "solver", "ties", "time_limit")
     designs, case = options.chosen(DESIGNS), dataset_of(file)
     market, scenarios, groups = build_market(case), scenarios_of(case), outlooks(case["outlook"].values)
+    notes = wind_notes(file.case)
     outcomes = {"sequential": gathered(groups, [in_turn(market, scenarios.some(group)) for group in groups])}
     values: dict[str, dict[str, float]] = {design: {} for design in DESIGNS}
     if "stochastic" in designs:
+        notes += negligible_notes(scenarios.probability, case["outlook"].values)
         free = free_forecast(scenarios, market.blocks.capacity)
         outcomes["stochastic"] = gathered(groups, [TwoStage(market, free.some(group)).clear() for group in groups])
         cost = {
-            design: scenarios.probability @ outcome.schedule @ market.program.cost
+            design: float(scenarios.probability @ outcome.schedule @ market.program.cost)
             for design, outcome in outcomes.items()
         }
+        foreseen = float(scenarios.probability @ _foreseen(market, free))
         values["stochastic"] = {
             "value_of_stochastic_solution": cost["sequential"] - cost["stochastic"],
-            "value_of_perfect_information": cost["stochastic"] - scenarios.probability @ _foreseen(market, free),
+            "value_of_perfect_information": cost["stochastic"] - foreseen,
         }
     parts = {design: _design(case, market, scenarios, outcomes[design], values[design]) for design in designs}
-    return Result("clearing", file.title, {**by_design(parts), "scenarios": scenario_table(case)})
+    tables = {**by_design(parts), "scenarios": scenario_table(case)}
+    return Result("clearing", file.title, tables, notes)
 
 
 def in_turn(market: Market, scenarios: Scenarios) -> Outcome:

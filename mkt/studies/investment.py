@@ -16,15 +16,15 @@ from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, Clearing
 from mkt.market.export import build_market, scenarios_of
 from mkt.market.market import DOWN, UP, Market, Outcome, Scenarios
 from mkt.market.settlement import own_profit
-from mkt.market.stochastic import TwoStage, free_forecast, gathered, outlooks
+from mkt.market.stochastic import TwoStage, free_forecast, gathered, negligible_notes, outlooks
 from mkt.results.result import Result, Tables, by_design, long_table, summary_table
+from mkt.scenarios.wind import wind_notes
 from mkt.studies.options import Options
 from mkt.studies.tables import dataset_of, outcome_tables, preview, scenario_axis, scenario_table
 
 __all__ = ["DESIGNS", "preview", "run"]
 DESIGNS = ("day_ahead", "sequential", "stochastic")
 MOST_PLANS = 5_000
-MOST_STEPS = 1_000  # of one candidate
 
 
 class Investor:
@@ -40,11 +40,6 @@ class Investor:
         self.blocks = np.array([case["unit"].values == name for name in self.names])
         self.most = np.array([self.market.blocks.capacity[blocks].sum() for blocks in self.blocks])
         self.counts = [int(count) for count in (self.most + self.market.volume_tolerance) // self.steps]
-        for unit, count in zip(candidates, self.counts, strict=True):
-            if count > MOST_STEPS:
-                raise file.error(
-                    unit.keys["invest.step"], f"that makes {count:,} steps, more than the limit of {MOST_STEPS:,}."
-                )
 
     def built(self, design: str, plan: Plan) -> tuple[Market, Scenarios]:
         """A candidate's blocks and ramp limits shrink in proportion to what is built."""
@@ -75,7 +70,7 @@ class Investor:
         hourly = np.zeros(len(scenarios))
         for group in self.groups:
             stages = TwoStage(market, scenarios.some(group))
-            schedule = stages.schedule(stages.program)
+            schedule = stages.schedule()
             price = stages.supporting(stages.program, stages.point(schedule)).best(
                 self.favour * stages.own_weights(schedule)
             )
@@ -85,9 +80,11 @@ class Investor:
     def outcome(self, design: str, plan: Plan, favour: float) -> tuple[Outcome, float]:
         market, scenarios = self.built(design, plan)
         if design == "stochastic":
-            outcome = gathered(
-                self.groups, [TwoStage(market, scenarios.some(group)).clear(favour) for group in self.groups]
-            )
+            markets = [TwoStage(market, scenarios.some(group)) for group in self.groups]
+            outcomes = [stages.clear(favour) for stages in markets]
+            for stages, found in zip(markets, outcomes, strict=True):
+                stages.certify(found)
+            outcome = gathered(self.groups, outcomes)
             return outcome, self.yearly(plan, own_profit(market, outcome.schedule, outcome.price).sum(axis=1))
         clearing = Clearing(market, IN_TURN if design == "sequential" else DAY_AHEAD_ONLY, scenarios)
         outcome = clearing.priced(market.costs, clearing.schedule(market.costs), favour)
@@ -99,7 +96,16 @@ class Investor:
 def run(file: CaseFile, options: Options) -> Result:
     options.refuse("investment", "solver")
     designs, case = options.chosen(DESIGNS), dataset_of(file)
-    investor, result, parts = Investor(file, case, options), Result("investment", file.title, {}), {}
+    investor, result, parts = (
+        Investor(file, case, options),
+        Result("investment", file.title, {}, wind_notes(file.case)),
+        {},
+    )
+    if "stochastic" in designs:
+        result.notes += negligible_notes(case["probability"].values, case["outlook"].values)
+    for name, count in zip(investor.names, investor.counts, strict=True):
+        if not count:
+            result.notes.append(f"'{name}' cannot be built: one step is more than its capacity.")
     for design in designs:
         searched = best_plan(investor.counts, partial(investor.profit, design), MOST_PLANS, options.time_limit)
         parts[design] = _design(investor, design, searched, result)
@@ -126,7 +132,8 @@ def _design(investor: Investor, design: str, searched: Searched, result: Result)
         )
     elif not searched.complete:
         result.notes.append(
-            f"{design}: with over {MOST_PLANS:,} plans, one site was changed at a time; the plan is not proven best."
+            f"{design}: there are over {MOST_PLANS:,} plans, and a local search valued {len(searched.profits):,} of"
+            " them; the plan is not proven best."
         )
     replayed = investor.outcome(design, plan, 0.0)[1]
     settled = investor.outcome("sequential", plan, 0.0)[1] if design == "day_ahead" else replayed

@@ -15,8 +15,9 @@ from mkt.market import settlement
 from mkt.market.export import build_market, scenarios_of
 from mkt.market.market import Market, Outcome, Scenarios
 from mkt.market.network import islands
-from mkt.market.stochastic import gathered, outlooks
+from mkt.market.stochastic import gathered, negligible_notes, outlooks
 from mkt.results.result import Result, by_design, long_table, summary_table
+from mkt.scenarios.wind import wind_notes
 from mkt.studies.equilibrium.model import Game, Industry
 from mkt.studies.options import Options
 from mkt.studies.tables import accounts, dataset_of, expected, outcome_tables, preview, scenario_axis, scenario_table
@@ -24,6 +25,14 @@ from mkt.studies.tables import accounts, dataset_of, expected, outcome_tables, p
 __all__ = ["DESIGNS", "preview", "run"]
 DESIGNS = ("competitive", "cournot")
 TRANSPORT = "cournot: firms take transport prices as given, so they expect connected nodes' prices to move together."
+STRAIGHT = (
+    "cournot: firms expect the demand curves' straight lines to go on. They do not see that a curve's demand ends at"
+    " its intercept, so a large withholding might pay more than deviation_gain shows."
+)
+OPEN_PRICES = (
+    "{}: a range of intraday prices clears in {} of {} scenarios, and the price rule chose. intraday_price rests on"
+    " that choice, and profits may; see price_low and price_high."
+)
 
 
 def run(file: CaseFile, options: Options) -> Result:
@@ -38,9 +47,14 @@ def run(file: CaseFile, options: Options) -> Result:
     case = dataset_of(replace(file, case=file.case.model_copy(update={"buyers": consumers})))
     market, scenarios = build_market(case), scenarios_of(case)
     cournot, parts, welfare = _industry(file, case, strategic="cournot" in designs), {}, {}
+    notes = [*wind_notes(file.case), *(_conjectures(file, case) if "cournot" in designs else ())]
+    notes += negligible_notes(scenarios.probability, case["outlook"].values)
     for design in dict.fromkeys(["competitive", *designs]):
         industry = cournot if design == "cournot" else replace(cournot, island_slope=0 * cournot.island_slope)
         outcome, deviation = _solve(case, market, scenarios, industry)
+        ranged = (outcome.price_high - outcome.price_low)[:, 1].max(axis=1) > market.rules.price_tolerance
+        if design in designs and ranged.any():
+            notes.append(OPEN_PRICES.format(design, ranged.sum(), len(ranged)))
         certain = replace(scenarios, imbalance=0 * scenarios.imbalance, available=scenarios.forecast)
         alone = _solve(case, market, certain, industry, regulating=False)[0]
         profit, before = (scenarios.probability @ _profits(market, industry, found) for found in (outcome, alone))
@@ -59,7 +73,13 @@ def run(file: CaseFile, options: Options) -> Result:
             ),
         }
     tables = {**by_design({design: parts[design] for design in designs}), "scenarios": scenario_table(case)}
-    return Result("equilibrium", file.title, tables, [TRANSPORT] * (case.sizes["line"] > 0 and "cournot" in designs))
+    return Result("equilibrium", file.title, tables, notes)
+
+
+def _conjectures(file: CaseFile, case: xr.Dataset) -> list[str]:
+    """With inelastic demand or unequal intercepts, total demand has a kink that firms could price beyond."""
+    kinked = (case["demand"] > 0).any() or len({curve.intercept for curve in file.case.demand_curves.values()}) > 1
+    return [TRANSPORT] * (case.sizes["line"] > 0) + [STRAIGHT] * bool(kinked)
 
 
 def _industry(file: CaseFile, case: xr.Dataset, *, strategic: bool) -> Industry:
@@ -70,14 +90,14 @@ def _industry(file: CaseFile, case: xr.Dataset, *, strategic: bool) -> Industry:
         island[case["block_node"].values]
     ]
     if strategic and len(cut_off := case["unit"].values[(response == 0) & ~wind]):
-        problem = "no line connects it to a demand curve, so Cournot's price is undefined. Add one, or use --design competitive."
-        raise file.error(("units", cut_off[0]), problem)
+        problem = "no line connects it to a demand curve, so Cournot's price is undefined."
+        raise file.error(("units", cut_off[0]), f"{problem} Add one, or use --design competitive.")
     quadratic = {unit.name: unit.values.get("quadratic_cost", 0.0) for unit in merged_units(file.case)}
     return Industry(
         firm=pd.factorize(case["firm"].values)[0],
         weather_driven=wind,
         quadratic_cost=np.array([quadratic[unit] for unit in case["unit"].values]),
-        island=island[case["block_node"].values],
+        island=island,
         island_slope=1 / np.where(response > 0, response, np.inf),
         demand_slopes=slopes,
         counter_trading=file.case.equilibrium.counter_trading,
@@ -100,10 +120,10 @@ def _solve(
 
 
 def _quadratic(market: Market, industry: Industry, outcome: Outcome) -> Floats:
-    """Scenario × stage × block: the quadratic cost of the day-ahead sale, and its change to that of the final output."""
+    """Scenario × stage × block: the quadratic cost of the day-ahead sale, and its change with the final output."""
     output = settlement.sales(market, outcome.schedule).cumsum(axis=1)
     of_unit = output @ (market.blocks.unit[:, None] == market.blocks.unit)
-    return np.diff(industry.quadratic_cost * output * of_unit, axis=1, prepend=0.0)
+    return np.asarray(np.diff(industry.quadratic_cost * output * of_unit, axis=1, prepend=0.0))
 
 
 def _profits(market: Market, industry: Industry, outcome: Outcome) -> Floats:
@@ -116,7 +136,7 @@ def _profits(market: Market, industry: Industry, outcome: Outcome) -> Floats:
 def _metrics(
     case: xr.Dataset, market: Market, scenarios: Scenarios, industry: Industry, outcome: Outcome
 ) -> dict[str, Floats]:
-    """Inelastic demand is valued at the cap. Mean prices are over the nodes that have a demand curve, by consumption."""
+    """Inelastic demand is valued at the cap. Mean prices are over the demand curves' nodes, by consumption."""
     totals, consumed = accounts(case, market, scenarios, outcome), outcome.schedule[:, market.named("bought")]
     inelastic = (market.rules.cap - outcome.price[:, 0]) * scenarios.demand - outcome.price[:, 1] * scenarios.imbalance
     consumers = consumed**2 @ industry.demand_slopes / 2 + inelastic.sum(axis=1)

@@ -1,7 +1,7 @@
 """Both equilibria as convex quadratic programmes on the two-stage market.
 
-Perfect competition maximises welfare. Cournot's conditions are those of the same programme with slope / 2 × (each firm's
-day-ahead sales)² added to the cost.
+Perfect competition maximises welfare. Cournot's conditions are those of the same programme with slope / 2 × (each
+firm's day-ahead sales)² added to the cost.
 """
 
 from dataclasses import dataclass, replace
@@ -11,14 +11,13 @@ from scipy import sparse
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Market, Outcome, Scenarios
-from mkt.market.stochastic import TwoStage
+from mkt.market.stochastic import SHARED, TwoStage
 from mkt.solver import qp
-from mkt.solver.program import Program
 
 
 @dataclass(frozen=True)
 class Industry:
-    """By block, except for the slopes of the demand curves, which are the market's buyers."""
+    """By block, except for `island`, by node, and the slopes of the demand curves, which are the market's buyers."""
 
     firm: Ints
     weather_driven: Bools
@@ -29,61 +28,64 @@ class Industry:
     counter_trading: bool
 
 
+@dataclass(frozen=True)
+class Sum:
+    """A firm's day-ahead sales on one island, or a unit's final output in one scenario."""
+
+    columns: Ints
+    signs: Floats
+    curvature: float
+    firm: int
+    scenario: int
+
+
 class Game:
     """Scenarios that look the same day-ahead. The squares are of extra columns, which are sums of the market's."""
 
     def __init__(self, market: Market, scenarios: Scenarios, industry: Industry, *, regulating: bool = True) -> None:
         self.stages, self.market, self.industry = TwoStage(market, scenarios), market, industry
         self.volumes = self.stages.columns[:, market.offer_columns]  # scenario × offer × block
-        base, wind, total = self.stages.program, industry.weather_driven, self.stages.weight.sum()
-        lower, upper = base.lower.copy(), base.upper.copy()
-        lower[self.volumes[0, DAY_AHEAD, wind]] = scenarios.forecast[0, wind]  # wind sells its forecast
-        deficit = scenarios.imbalance.sum(axis=1) + (scenarios.forecast[:, wind] - scenarios.available[:, wind]).sum(
-            axis=1
-        )
-        for offer in (UP, DOWN):
-            with_system = industry.counter_trading | (SELLS[offer] * deficit > market.volume_tolerance)
-            upper[self.volumes[~(with_system & regulating), offer][:, ~wind]] = 0.0
-
-        sums: list[tuple[Ints, Floats, float]] = []  # columns, their signs, and the curvature of the sum
-        self.sum_firm: list[int] = []
-        for firm, island in sorted(set(zip(industry.firm[~wind], industry.island[~wind], strict=True))):
-            blocks = np.flatnonzero((industry.firm == firm) & (industry.island == island) & ~wind)
-            sums.append(
-                (self.volumes[0, DAY_AHEAD, blocks], np.ones(len(blocks)), total * industry.island_slope[blocks[0]])
-            )
-            self.sum_firm.append(firm)
-        self.sales_columns = len(base.cost) + np.arange(len(sums))
+        size, island = len(self.stages.program.cost), industry.island[market.blocks.node]
+        sums = []
+        for firm, place in sorted(set(zip(industry.firm, island, strict=True))):
+            blocks = np.flatnonzero((industry.firm == firm) & (island == place))
+            if slope := industry.island_slope[blocks[0]]:
+                sums.append(Sum(self.volumes[0, DAY_AHEAD, blocks], np.ones(len(blocks)), slope, firm, SHARED))
+        self.sales_columns = size + np.arange(len(sums))
         for unit in np.unique(market.blocks.unit[industry.quadratic_cost > 0]):
             blocks = np.flatnonzero(market.blocks.unit == unit)
-            for volumes, weight in zip(self.volumes, self.stages.weight, strict=True):
-                sums.append(
-                    (
-                        volumes[:, blocks].ravel(),
-                        np.repeat(SELLS, len(blocks)),
-                        2 * weight * industry.quadratic_cost[blocks[0]],
-                    )
-                )
-                self.sum_firm.append(industry.firm[blocks[0]])
-        matrix = sparse.lil_array((len(sums), len(base.cost)))
-        for row, (columns, signs, _) in enumerate(sums):
-            matrix[row, columns] = signs
-        self.program = qp.with_sums(replace(base, lower=lower, upper=upper), matrix, market.reach(scenarios))
-        self.curvature = np.append(np.zeros(len(base.cost)), [curvature for *_, curvature in sums])
-        self.curvature[self.stages.columns[0, market.named("bought")]] = total * industry.demand_slopes
-        self._sums = matrix.tocsr()
+            signs, curvature = np.repeat(SELLS, len(blocks)), 2 * industry.quadratic_cost[blocks[0]]
+            for scenario, volumes in enumerate(self.volumes):
+                sums.append(Sum(volumes[:, blocks].ravel(), signs, curvature, industry.firm[blocks[0]], scenario))
+        matrix = sparse.lil_array((len(sums), size))
+        for row, one in enumerate(sums):
+            matrix[row, one.columns] = one.signs
+        self._sums, self._sum_firm = matrix.tocsr(), np.array([one.firm for one in sums])
+        self.stages.add_sums(self._sums, np.array([one.scenario for one in sums], dtype=int))
+        self.curvature = np.append(np.zeros(size), [one.curvature for one in sums])
+        self.curvature[self.stages.columns[0, market.named("bought")]] = industry.demand_slopes
+
+        wind, lower, upper = industry.weather_driven, self.stages.program.lower.copy(), self.stages.program.upper.copy()
+        lower[self.volumes[0, DAY_AHEAD, wind]] = scenarios.forecast[0, wind]  # wind sells its forecast
+        missing = scenarios.forecast[:, wind] - scenarios.available[:, wind]
+        # Scenario × block. Nodes that no line joins are systems of their own.
+        deficit = scenarios.imbalance @ (industry.island[:, None] == island) + missing @ (island[wind, None] == island)
+        for offer in (UP, DOWN):
+            with_system = industry.counter_trading | (SELLS[offer] * deficit > market.volume_tolerance)
+            upper[self.volumes[:, offer][~(with_system & regulating) & ~wind]] = 0.0
+        self.program = replace(self.stages.program, lower=lower, upper=upper)
 
     def solve(self) -> Outcome:
-        """The squared columns are unique. Around them the programme is linear, and the tie and price rules apply."""
-        best, squared = qp.minimise(self.program, self.curvature), self.curvature > 0
-        linear = qp.linearised(self.program, self.curvature, best)
-        held = replace(linear, lower=np.where(squared, best, linear.lower), upper=np.where(squared, best, linear.upper))
-        schedule = self.stages.routed(self.stages.schedule(held))
-        prices = self.stages.supporting(linear, self._point(schedule)).choose(self.market.rules.price_rule)
-        return Outcome(schedule, *map(self.stages.by_scenario, prices))
+        """The prices are those of the linear programme that has the same slopes at the optimum."""
+        stages = self.stages
+        schedule = stages.routed(stages.schedule(self.program, self.curvature))
+        point = self._point(schedule)
+        linear = qp.linearised(self.program, self.curvature, point)
+        prices = stages.supporting(linear, point).choose(self.market.rules.price_rule)
+        return Outcome(schedule, *map(stages.by_scenario, prices))
 
     def _point(self, schedule: Floats) -> Floats:
-        point = self.stages.point(schedule)
+        point = self.stages.point(schedule)[: self._sums.shape[1]]
         return np.append(point, self._sums @ point)
 
     def deviation_gain(self, outcome: Outcome, firm: int) -> float:
@@ -91,18 +93,18 @@ class Game:
 
         It takes intraday prices as given. Its day-ahead price is P − slope × (sales − present sales).
         """
-        point, program, weight = self._point(outcome.schedule), self.program, self.stages.weight
+        point, program, count = self._point(outcome.schedule), self.program, len(self.volumes)
         blocks = np.flatnonzero(self.industry.firm == firm)
-        extra = len(self.stages.program.cost) + np.flatnonzero(np.array(self.sum_firm) == firm)
-        columns = np.union1d(self.volumes[:, :, blocks].ravel(), extra)
+        volumes = self.volumes[:, :, blocks]
+        columns = np.union1d(volumes.ravel(), self._sums.shape[1] + np.flatnonzero(self._sum_firm == firm))
         cost, curvature = program.cost.copy(), self.curvature.copy()
-        price = outcome.price[:, [0, 1, 1]][:, :, self.market.blocks.node[blocks]]
-        np.subtract.at(cost, self.volumes[:, :, blocks], weight[:, None, None] * SELLS * price)
+        cost[volumes] -= SELLS * outcome.price[:, [0, 1, 1]][:, :, self.market.blocks.node[blocks]]
         cost[self.sales_columns] = -curvature[self.sales_columns] * point[self.sales_columns]
         curvature[self.sales_columns] *= 2
+        cost, curvature = (count * self.stages.column_chance * values for values in (cost, curvature))
         rows = np.setdiff1d(program.matrix[:, columns].tocoo().row, self.stages.price_rows)
-        own: Program = replace(program, cost=cost).part(rows, columns)
-        losses = [
-            own.cost @ z + curvature[columns] @ z**2 / 2 for z in (point[columns], qp.minimise(own, curvature[columns]))
-        ]
-        return float((losses[0] - losses[1]) / weight.sum())
+        # Without this bound, a price that is a rounding above an unlimited unit's cost would be worth any sum.
+        upper = np.minimum(program.upper, self.market.reach(self.stages.scenarios))
+        own, curvature = replace(program, cost=cost, upper=upper).part(rows, columns), curvature[columns]
+        losses = [own.cost @ z + curvature @ z**2 / 2 for z in (point[columns], qp.minimise(own, curvature))]
+        return float((losses[0] - losses[1]) / count)
