@@ -1,6 +1,8 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 HOURS ?= 48
 BIN := .venv/bin
+export OMP_NUM_THREADS := 1
+export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test test-slow lint bench
 
@@ -9,10 +11,10 @@ run: .venv/installed
 	$(BIN)/mkt simulate --hours $(HOURS) --out results/nordic-year-$(HOURS)h --overwrite
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/run.py
