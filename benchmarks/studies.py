@@ -7,7 +7,7 @@ from matplotlib import rcParams
 from matplotlib.figure import Figure
 from measuring import SCRATCH, command, settings, table
 
-LIMIT = 120.0
+LIMIT = 60.0
 GRIDS = ("14_ieee", "118_ieee", "300_ieee", "1354_pegase", "2869_pegase", "9241_pegase")
 BIGGER_TREE = (
     "gates.auctions.ID1.books.branches=4",

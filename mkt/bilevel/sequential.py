@@ -4,7 +4,7 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bilevel.faces import INTRADAY_HAIRS, Choice, Face, add_choice, day_ahead_faces, intraday_faces
-from mkt.bilevel.ladder import Ladder, Levels, offer_levels
+from mkt.bilevel.ladder import Ladder, Levels, distinct, offer_levels
 from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_quantities
 from mkt.bilevel.residual import Reach, Residual, Segment
 from mkt.bilevel.surface import Cell
@@ -37,6 +37,8 @@ def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Sear
         choices[DAY_AHEAD] = add_choice(model, first, count)
         _add_sales(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD], choices[DAY_AHEAD].x, DAY_AHEAD)
         _add_same_segment(model, choices[DAY_AHEAD], choices[UP], len(cells))
+        if robust:
+            _add_same_day_ahead(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD])
     ladders = {offer: Ladder(model, levels[offer], problem.followed, problem.rules.price_tolerance) for offer in offers}
     for offer, ladder in ladders.items():
         _add_acceptance(model, problem, offer, ladder, choices[offer], volumes, quantity, ordered=robust)
@@ -131,6 +133,20 @@ def _add_same_segment(model: Builder, first: Choice, second: Choice, segments: i
         (second.segment[second.face], -second.x, second.weight),
     ]
     model.sums(segments, sales, 0, 0)
+
+
+def _add_same_day_ahead(model: Builder, problem: Problem, choice: Choice, sold: Ints) -> None:
+    """Without ties, scenarios that look the same day-ahead get the same result there, which the search cannot see."""
+    looks = np.hstack([problem.scenarios.demand, problem.scenarios.forecast])
+    _, firsts, group = np.unique(looks, axis=0, return_index=True, return_inverse=True)
+    for scenario, first in enumerate(firsts[group.ravel()]):
+        if scenario != first:
+            model.each([(1.0, sold[scenario]), (-1.0, sold[first])], 0, 0)
+            here, there = choice.scenario == scenario, choice.scenario == first
+            levels = distinct(choice.price[here | there], problem.rules.price_tolerance)
+            level = np.abs(choice.price[:, None] - levels).argmin(axis=1)
+            picks = [(level[here], 1.0, choice.picked[here]), (level[there], -1.0, choice.picked[there])]
+            model.sums(len(levels), picks, 0, 0)
 
 
 def _add_acceptance(
