@@ -17,11 +17,10 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bilevel.polygons import Polygon, borders, centre, clip, rounded
 from mkt.bilevel.residual import Reach, Segment
-from mkt.bilevel.surface import Cell
+from mkt.bilevel.surface import NEIGHBOURING, Cell
 from mkt.solver.builder import Builder
 
 INTRADAY_HAIRS = 3  # the day-ahead hair moves the firm's room, and the rivals', by one hair each
-NEIGHBOURING = 10  # tolerances: an edge this near another cell is shared with it
 
 
 class Face(NamedTuple):

@@ -1,29 +1,38 @@
 """The residual method against an operator who clears both markets of each scenario together."""
 
+from functools import partial
+
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bilevel.faces import NEIGHBOURING
-from mkt.bilevel.polygons import clip, rounded
-from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_quantities
+from mkt.bilevel import joint_regimes
+from mkt.bilevel.polygons import clip
+from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_offer_prices, add_quantities, with_fallback
 from mkt.bilevel.residual import Reach, Residual
 from mkt.bilevel.response import add_response
-from mkt.bilevel.surface import Cell
+from mkt.bilevel.surface import Cell, touching
 from mkt.market.market import DAY_AHEAD, DOWN, UP, Offers
 from mkt.solver.builder import Builder
 from mkt.solver.milp import Limits, maximise
 
 
 def search_joint(problem: Problem, limits: Limits) -> Search:
-    reach, count = Reach(problem), len(problem.scenarios)
+    reach, surfaces = Reach(problem), []
     residual = Residual(problem, problem.clearing.auctions[0], reach)
+    for scenario in range(len(problem.scenarios)):
+        residual.select(scenario)
+        surfaces.append(residual.cells(reach.around(-reach.margin, reach.capacity + reach.margin)))
+    by_regimes = partial(joint_regimes.search, problem, surfaces, reach.tolerance)
+    return with_fallback(by_regimes, partial(_by_binaries, problem, surfaces, reach), limits)
+
+
+def _by_binaries(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search:
+    count = len(surfaces)
     model = Builder()
     offers, quantity = add_offer_prices(model, problem), add_quantities(model, problem)
     sales, prices = np.zeros((2, count, 2), dtype=int)
     reachable = []
-    for scenario, probability in enumerate(problem.scenarios.probability):
-        residual.select(scenario)
-        cells = residual.cells(reach.around(-reach.margin, reach.capacity + reach.margin))
+    for scenario, (cells, probability) in enumerate(zip(surfaces, problem.scenarios.probability, strict=True)):
         sales[scenario], prices[scenario] = _add_rivals(model, cells, reach, probability)
         reachable.append(np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells]))
     volumes = add_response(model, problem, offers, quantity, prices, reachable)
@@ -48,11 +57,8 @@ def _add_rivals(model: Builder, cells: list[Cell], reach: Reach, probability: fl
     """
     tolerance = reach.tolerance
     reachable = [corner for cell in cells for corner in clip(cell.corners, reach.sides(), tolerance)]
-    corners = np.array(list({rounded(corner, NEIGHBOURING * tolerance): corner for corner in reachable}.values()))
+    corners, touches = touching(cells, reachable, tolerance)
     slopes = np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells])
-    heights = np.array([cell.plane.height for cell in cells]) - corners @ slopes.T
-    tilts = np.linalg.norm(slopes[:, None] - slopes, axis=2)
-    touches = (heights[:, None, :] - heights[:, :, None] <= NEIGHBOURING * tolerance * tilts).all(axis=2)
     corner, plane = np.nonzero(touches)
     weight = model.variables(len(corner))
     model.sums(1, [(0, 1.0, weight)], 1, 1)

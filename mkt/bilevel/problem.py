@@ -1,6 +1,8 @@
 """The strategic firm's problem, and what a method answers."""
 
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +12,7 @@ from mkt.market.clearing import Clearing
 from mkt.market.market import DAY_AHEAD, DOWN, SELLS, STAGES, UP, Offers
 from mkt.market.settlement import own_profit
 from mkt.solver.builder import Builder
+from mkt.solver.milp import Limits
 
 STAGE_OF_OFFER = ("day_ahead", "intraday", "intraday")
 
@@ -115,6 +118,25 @@ class Problem:
         schedule = self.clearing.booked.copy()
         schedule[:, self.columns] = volumes
         return schedule
+
+
+def with_fallback(
+    quick: Callable[[Limits], Search | None], general: Callable[[Limits], Search], limits: Limits
+) -> Search:
+    """A search that does not suit every problem, and then, with any time that is left, one that does."""
+    started = time.perf_counter()
+    first = quick(limits)
+    if first is None:
+        return general(limits)
+    left = None if limits.seconds is None else limits.seconds - (time.perf_counter() - started)
+    if first.proven or (left is not None and left <= 0):
+        return first
+    second = general(replace(limits, seconds=left))
+    return (
+        second
+        if second.proven
+        else replace(second, plan=first.plan or second.plan, bound=min(first.bound, second.bound))
+    )
 
 
 def add_offer_prices(model: Builder, problem: Problem) -> Ints:

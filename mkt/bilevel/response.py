@@ -8,13 +8,9 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bilevel.problem import Problem
+from mkt.bilevel.regimes import DOWN_RAMP, EDGES, FOOTROOM, HEADROOM, NO_DOWN, NO_UP, NORMALS, QUANTITY, UP_RAMP
 from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP
 from mkt.solver.builder import Builder
-
-# Each limit is normal · (sold, up, down) ≤ a bound.
-QUANTITY, HEADROOM, FOOTROOM, NO_UP, NO_DOWN, UP_RAMP, DOWN_RAMP = range(7)
-NORMALS = np.array([(1, 0, 0), (1, 1, 0), (-1, 0, 1), (0, -1, 0), (0, 0, -1), (0, 1, 0), (0, 0, 1)])
-EDGES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (1, 0, 1), (1, -1, 1)])
 
 
 def add_response(

@@ -1,11 +1,15 @@
 """The residual method against markets that are cleared in turn, or against the intraday market alone."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bilevel import sequential_regimes
 from mkt.bilevel.faces import INTRADAY_HAIRS, Choice, Face, add_choice, day_ahead_faces, intraday_faces
 from mkt.bilevel.ladder import Ladder, Levels, distinct, offer_levels
-from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_quantities
+from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_quantities, with_fallback
 from mkt.bilevel.residual import Reach, Residual, Segment
 from mkt.bilevel.surface import Cell
 from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
@@ -18,25 +22,41 @@ HAIR_OF_CAPACITY = 2e-7  # well above what the search's integrality tolerance le
 
 def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Search:
     hair = robust * max(HAIR_OF_LOT * problem.rules.lot, HAIR_OF_CAPACITY * float(problem.capacity.sum()))
-    reach, count = Reach(problem, 10 * hair), len(problem.scenarios)
+    reach = Reach(problem, 10 * hair)
     segments, cells = _explore(problem, reach, hair)
     day_ahead_prices = [segment.price for found in segments for segment in found]
     intraday_prices = [cell.plane.y_price for found in cells.values() for cell in found]
     rival_prices = day_ahead_prices, intraday_prices, intraday_prices
     offers = [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN]
     levels = {offer: offer_levels(problem, offer, rival_prices[offer], robust=robust) for offer in offers}
+    stages = _faces(problem, segments, cells, levels, reach, hair)
+    by_binaries = partial(_by_binaries, problem, stages, levels, len(cells), robust=robust)
+    if not robust:
+        return by_binaries(limits)
+    by_regimes = partial(sequential_regimes.search, problem, list(cells.values()), stages, levels, reach.tolerance)
+    allowance = 2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread
+    return replace(with_fallback(by_regimes, by_binaries, limits), allowance=allowance)
 
-    model = Builder()
+
+def _by_binaries(
+    problem: Problem,
+    stages: tuple[list[Face], list[Face]],
+    levels: dict[int, Levels],
+    segments: int,
+    limits: Limits,
+    *,
+    robust: bool,
+) -> Search:
+    model, count, offers, (first, second) = Builder(), len(problem.scenarios), list(levels), stages
     volumes, quantity = _add_volumes(model, problem, robust=robust)
     add_costs(model, problem, volumes, offers)
-    first, second = _faces(problem, segments, cells, levels, reach, hair)
     choices = dict.fromkeys([UP, DOWN], add_choice(model, second, count))
     _add_sales(model, problem, choices[UP], volumes[:, UP], choices[UP].y.clip(min=0), UP)
     _add_sales(model, problem, choices[DOWN], volumes[:, DOWN], -choices[DOWN].y.clip(max=0), DOWN)
     if not problem.updating:
         choices[DAY_AHEAD] = add_choice(model, first, count)
         _add_sales(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD], choices[DAY_AHEAD].x, DAY_AHEAD)
-        _add_same_segment(model, choices[DAY_AHEAD], choices[UP], len(cells))
+        _add_same_segment(model, choices[DAY_AHEAD], choices[UP], segments)
         if robust:
             _add_same_day_ahead(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD])
     ladders = {offer: Ladder(model, levels[offer], problem.followed, problem.rules.price_tolerance) for offer in offers}
@@ -50,7 +70,7 @@ def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Sear
         for offer in np.flatnonzero(problem.free).tolist():
             prices[offer] = SELLS[offer] * ladders[offer].prices(optimum.point)
         plan = Plan(Offers(prices, optimum.point[quantity]), problem.schedule_of(optimum.point[volumes]))
-    return Search(plan, optimum.bound, optimum.proven, allowance=2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread)
+    return Search(plan, optimum.bound, optimum.proven)
 
 
 def _explore(

@@ -2,10 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import hypot, inf
+from itertools import combinations
+from math import dist, hypot, inf
 
+import numpy as np
+
+from mkt.arrays import Bools, Floats
 from mkt.bilevel.polygons import HalfPlane, Point, Polygon, centre, clip, rounded, thickness
 from mkt.solver.lp import Solution
+
+NEIGHBOURING = 10  # tolerances: a corner or an edge this near another cell is shared with it
+Places = dict[tuple[int, ...], list[Point]]
 
 
 @dataclass(frozen=True)
@@ -63,6 +70,29 @@ def explore(domain: Polygon, tangent: Callable[[Point], Plane], tolerance: float
     if len(solid) == len(cells):
         return cells
     return [_cell(plane, solid or planes[:1], domain, tolerance) for plane in solid or planes[:1]]
+
+
+def touching(cells: list[Cell], points: list[Point], tolerance: float) -> tuple[Floats, Bools]:
+    """The points without repeats, and whether each cell's plane touches the function there, as point × cell."""
+    corners = np.array(list({rounded(point, NEIGHBOURING * tolerance): point for point in points}.values()))
+    slopes = np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells])
+    heights = np.array([cell.plane.height for cell in cells]) - corners @ slopes.T
+    tilts = np.linalg.norm(slopes[:, None] - slopes, axis=2)
+    return corners, (heights[:, None, :] - heights[:, :, None] <= NEIGHBOURING * tolerance * tilts).all(axis=2)
+
+
+def meeting(cells: list[Cell], tolerance: float) -> tuple[Places, Places]:
+    """The ends of each edge that two cells share, and each corner where more meet, by the cells' numbers."""
+    points, touches = touching(cells, [corner for cell in cells for corner in cell.corners], tolerance)
+    pairs: Places = {}
+    corners: Places = {}
+    for (x, y), row in zip(points.tolist(), touches.tolist(), strict=True):
+        met = tuple(number for number, does in enumerate(row) if does)
+        for pair in combinations(met, 2):
+            pairs.setdefault(pair, []).append((x, y))
+        if len(met) > 2:
+            corners[met] = [(x, y)]
+    return {pair: ends for pair, ends in pairs.items() if dist(min(ends), max(ends)) > tolerance}, corners
 
 
 def _cell(plane: Plane, planes: list[Plane], domain: Polygon, tolerance: float) -> Cell:

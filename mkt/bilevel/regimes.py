@@ -1,0 +1,199 @@
+"""A regime says which of the firm's own limits bind. With a face of the rivals', that settles the firm's volumes.
+
+They are then affine in the quantities that the firm offers, and in how far the face extends. So the algebra is done
+once for each regime, and serves every face of every scenario and hour.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mkt.arrays import Floats, Ints
+from mkt.bilevel.polygons import Point
+from mkt.bilevel.problem import Problem
+from mkt.market.market import SELLS
+from mkt.solver.forms import Forms, Space
+from mkt.solver.pieces import Region
+
+# Each limit of a block is normal · (sold, up, down) ≤ a bound.
+QUANTITY, HEADROOM, FOOTROOM, NO_UP, NO_DOWN, UP_RAMP, DOWN_RAMP = range(7)
+NORMALS = np.array([(1, 0, 0), (1, 1, 0), (-1, 0, 1), (0, -1, 0), (0, 0, -1), (0, 1, 0), (0, 0, 1)])
+EDGES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (1, 0, 1), (1, -1, 1)])  # where two limits meet
+SALES = np.array([(1, 0, 0), (0, 1, -1)])  # from (sold, up, down) to (x, y)
+ALONG_X, ALONG_Y = (1.0, 0.0), (0.0, 1.0)
+SINGULAR = 1e-9
+MOST_NORMALS = 6  # a transport network gives three or four, and DC power flow any number
+Binding = tuple[int, ...]
+Normals = tuple[Point, ...]
+
+
+class Block(NamedTuple):
+    capacity: float
+    up: float
+    down: float
+
+    @property
+    def limits(self) -> list[int]:
+        """A ramp limit that capacity implies is left out."""
+        ramps = [limit for limit, size in ((UP_RAMP, self.up), (DOWN_RAMP, self.down)) if size < self.capacity]
+        return [QUANTITY, HEADROOM, FOOTROOM, NO_UP, NO_DOWN, *ramps]
+
+    @property
+    def bounds(self) -> Floats:
+        """That of `QUANTITY` is without the quantity."""
+        return np.array([0.0, self.capacity, 0.0, 0.0, 0.0, self.up, self.down])
+
+
+class Regime(NamedTuple):
+    """`binding` has each block's limits. For each that is missing, the face fixes the sales along a `pinned` normal."""
+
+    binding: tuple[Binding, ...]
+    pinned: Normals
+    idle: int  # the regulation that is ruled out
+    kind: int  # of the faces that it goes with
+
+    def equations(self) -> Floats:
+        """On the volumes, which go block by block."""
+        count = len(self.binding)
+        rows = np.zeros((3 * count, count, 3))
+        blocks = [block for block, limits in enumerate(self.binding) for _ in limits]
+        rows[range(len(blocks)), blocks] = NORMALS[[limit for limits in self.binding for limit in limits]]
+        rows[len(blocks) :] = (np.reshape(self.pinned, (-1, 2)) @ SALES)[:, None]
+        return rows.reshape(len(rows), -1)
+
+    @property
+    def settles(self) -> bool:
+        return bool(abs(np.linalg.det(self.equations())) > SINGULAR)
+
+
+@dataclass(frozen=True)
+class Faces:
+    """Convex sets of sales, each given by its `extents`, and with a day-ahead and an intraday price."""
+
+    scenario: Ints
+    extent: Floats
+    price: Floats
+    kinds: dict[int, Ints]  # the faces of each kind
+
+
+@dataclass(frozen=True)
+class Matches:
+    """Regimes with faces. Each earns `base` and the region's terms, at the face's price and times its probability."""
+
+    regime: Ints
+    face: Ints
+    base: Floats
+    region: Region
+
+
+def blocks_of(problem: Problem) -> tuple[Block, ...]:
+    blocks, own = problem.market.blocks, problem.market.own
+    sizes = np.minimum([blocks.capacity[own], blocks.up_limit[own], blocks.down_limit[own]], blocks.capacity[own])
+    return tuple(Block(*row) for row in sizes.T.tolist())
+
+
+def normals_of(rows: Iterable[Point]) -> Normals:
+    """The rows' directions, with those of the firm's own reach, whatever their sign."""
+    family = Forms(np.array([(1.0, 1.0), *rows])).matrix.round(11) + 0.0
+    return tuple(sorted((a, b) for a, b in family.tolist() if (a, b) > (0, 0)))
+
+
+def padded(polygons: Sequence[Sequence[Point]]) -> Floats:
+    """Polygon × corner × (x, y), with first corners repeated to fill up."""
+    most = max(map(len, polygons))
+    return np.array([(*corners, *[corners[0]] * (most - len(corners))) for corners in polygons])
+
+
+def extents(corners: Floats, normals: Normals) -> Floats:
+    """How far each polygon extends along each normal, and then against each."""
+    return np.asarray((corners @ np.vstack([normals, np.negative(normals)]).T).max(axis=1))
+
+
+class Volumes:
+    """The regimes' volumes, and the quantities for which they keep the firm's limits and stay on the face.
+
+    Expressions here are rows of weights on the quantities and on a face's figures: 1, then its extents.
+    """
+
+    def __init__(self, blocks: tuple[Block, ...], regimes: list[Regime], normals: Normals) -> None:
+        count, sides = len(blocks), np.vstack([normals, np.negative(normals)])
+        quantity, (one,), extent = np.split(np.eye(count + 1 + len(sides)), [count, count + 1])
+        bounds = np.array([np.outer(block.bounds, one) for block in blocks])
+        bounds[:, QUANTITY] += quantity
+        along = dict(zip(map(tuple, sides.tolist()), extent, strict=True))
+        given = [
+            [bounds[block, limit] for block, limits in enumerate(regime.binding) for limit in limits]
+            + [along[normal] for normal in regime.pinned]
+            for regime in regimes
+        ]
+        volumes = np.linalg.solve([regime.equations() for regime in regimes], given).reshape(len(regimes), count, 3, -1)
+        self._volumes, self._sales = volumes, SALES @ volumes.sum(axis=1)
+        idle = volumes[np.arange(len(regimes)), :, [regime.idle for regime in regimes]]
+        own = (NORMALS @ volumes - bounds).reshape(len(regimes), -1, len(one))
+        excess = np.concatenate([own, idle, sides @ self._sales - extent], axis=1)  # all at most zero
+        subsets = np.array(list(product((0.0, 1.0), repeat=count)))
+        self._forms = Forms(np.vstack([subsets, excess[..., :count].reshape(-1, count)]))
+        self._subsets = np.stack([self._forms.find(sign * subsets)[0] for sign in (1, -1)]).clip(min=0)
+        form, size = self._forms.find(excess[..., :count])
+        box = self._forms.box(np.zeros(count), np.array([block.capacity for block in blocks]))
+        weights, kinds = -excess[..., count:] / size[..., None], np.array([regime.kind for regime in regimes])
+        self._tables = {
+            kind: (members := np.flatnonzero(kinds == kind), _table(form[members], weights[members], box))
+            for kind in np.unique(kinds).tolist()
+        }
+
+    def match(self, problem: Problem, faces: Faces, tolerance: float, lot: float = 0.0) -> Matches:
+        """Every regime with every face of its kind that some quantities allow. With a `lot`, in whole lots."""
+        forms, count = self._forms, len(problem.capacity)
+        most = problem.sold.clip(0, problem.capacity) if problem.updating else problem.capacity
+        space = Space(forms, forms.box(most * (not problem.withholding), most), tolerance, lot * problem.withholding)
+        figures, found = np.column_stack([np.ones(len(faces.extent)), faces.extent]), []
+        for kind, members in faces.kinds.items():
+            if kind in self._tables:
+                regimes, table = self._tables[kind]
+                bounds = (table @ figures[members].T).min(axis=0)
+                own = np.minimum(bounds[:-1], space.bounds[:, None, None])
+                some = (own + own[forms.opposite] >= -tolerance).all(axis=0) & (bounds[-1] >= -tolerance)
+                regime, face = np.nonzero(some)
+                found.append((regimes[regime], members[face], own[:, regime, face].T))
+        regime, face, bounds = map(np.concatenate, zip(*found, strict=True))
+        bounds = space.tightened(bounds)
+        kept = space.holds_any(bounds)
+        regime, face = regime[kept], face[kept]
+        costs = SELLS * problem.costs.prices * [[not problem.updating], [1], [1]]
+        profit = np.einsum("ms,msf->mf", faces.price[face], self._sales[regime])
+        profit -= np.einsum("rbof,ob->rf", self._volumes, costs)[regime]
+        profit *= problem.scenarios.probability[faces.scenario[face], None]
+        base = np.einsum("mf,mf->m", profit[:, count:], figures[face])
+        return Matches(regime, face, base, Region(space, bounds[kept], *self._terms(profit[:, :count])))
+
+    def _terms(self, slopes: Floats) -> tuple[Ints, Floats]:
+        """Slopes on the quantities as positive multiples of nested sums, which is the tightest way to bound them."""
+        order = np.argsort(-slopes, axis=1, kind="stable")
+        ordered, bits = np.take_along_axis(slopes, order, axis=1), 1 << (slopes.shape[1] - 1 - order)
+        rising = -np.diff(ordered.clip(min=0), axis=1, append=0.0)
+        falling = -np.diff(ordered.clip(max=0), axis=1, prepend=0.0)
+        gaining, losing = self._subsets[0, bits.cumsum(axis=1)], self._subsets[1, bits[:, ::-1].cumsum(axis=1)[:, ::-1]]
+        return np.where(ordered > 0, gaining, losing), rising + falling
+
+    def at(self, regime: Ints, extent: Floats, quantity: Floats) -> Floats:
+        """The volumes of some regimes on their faces, as regime × offer × block."""
+        figures = np.hstack([np.tile([*quantity, 1.0], (len(regime), 1)), extent])
+        return np.asarray(np.einsum("rbof,rf->rob", self._volumes[regime], figures))
+
+
+def _table(form: Ints, weights: Floats, box: Floats) -> Floats:
+    """The regimes' bounds as slot × form × regime × figure, where the least slot counts. The last form is zero."""
+    slots: dict[tuple[int, int], set[tuple[float, ...]]] = {}
+    box = np.append(box, 0.0)
+    news = weights[..., 1:].any(axis=2) | (weights[..., 0] < box[form])
+    for regime, row in np.argwhere(news).tolist():
+        slots.setdefault((form[regime, row], regime), set()).add(tuple(weights[regime, row].tolist()))
+    table = np.zeros((max(map(len, slots.values())), len(box), len(form), weights.shape[2]))
+    table[..., 0] = box[:, None]
+    for (place, regime), rows in slots.items():
+        table[: len(rows), place, regime] = sorted(rows)
+    return table

@@ -1,0 +1,298 @@
+"""Branch and bound for a sum of piecewise linear functions, with jumps, of a few shared variables.
+
+Each function is a group of pieces, and each piece is linear on a polyhedron. A node of the search is a polyhedron too.
+Its bound lets every group take its best piece there, on its own. Where those pieces disagree about a form, the node is
+split along it, which tightens the bound of all groups at once, however many of their pieces tie.
+"""
+
+import heapq
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from mkt.arrays import Bools, Floats, Ints
+from mkt.errors import InfeasibleError
+from mkt.solver.forms import Space
+from mkt.solver.lp import Solver
+from mkt.solver.milp import Limits
+from mkt.solver.program import Program
+
+NODES_PER_GROUP = 1000  # after which the search gives up
+CANDIDATES = 12  # splits that are compared at a node
+ROUNDS = 3  # of tightening at a node
+SHEDDING = 0.1  # what a split's removing all pieces counts for, against its closing all the gap
+GAP_SHARE = 0.9  # of the allowed gap; the rest is left for the caller's rounding
+ROUNDINGS = 4  # tolerances by which a node may exceed a piece
+NEVER = -1e30  # a value that sums without overflow
+
+
+@dataclass(frozen=True)
+class Region:
+    """Each piece's bounds in a space, and its value there: Σ weight × form over its terms, with no negative weight."""
+
+    space: Space
+    bounds: Floats
+    term: Ints
+    weight: Floats
+
+    def some(self, pieces: Ints | Bools) -> "Region":
+        return Region(self.space, self.bounds[pieces], self.term[pieces], self.weight[pieces])
+
+
+@dataclass(frozen=True)
+class Best:
+    """A piece of each group, and a point in all of them. Both are missing if nothing found beats the known value."""
+
+    pieces: Ints | None
+    point: Floats | None
+    bound: float
+    proven: bool
+
+
+def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region], limits: Limits) -> Best:
+    """The most that one piece of each group can add up to. A piece is worth `base` and its terms in each region."""
+    return _Search(_Pieces(groups, group, base, regions), limits).run()
+
+
+class _Pieces:
+    """The regions side by side, as one space."""
+
+    def __init__(self, groups: int, group: Ints, base: Floats, regions: Sequence[Region]) -> None:
+        self.groups, self.group, self.base = np.arange(groups + 1), group, base
+        self.spaces = spaces = [region.space for region in regions]
+        starts = np.cumsum([0, *(len(space.forms) for space in spaces)]).tolist()
+        self.parts = [slice(*ends) for ends in pairwise(starts)]
+        self.opposite = np.concatenate([space.forms.opposite + at for space, at in zip(spaces, starts, strict=False)])
+        self.tolerance = np.repeat([space.tolerance for space in spaces], np.diff(starts))
+        self.box = np.concatenate([space.bounds for space in spaces])
+        self.bounds = np.hstack([region.bounds for region in regions])
+        self.term = np.hstack([region.term + at for region, at in zip(regions, starts, strict=False)])
+        self.weight = np.hstack([region.weight for region in regions])
+        self.top = np.take_along_axis(self.bounds, self.term, axis=1)
+        self.least = -self.bounds.T[self.opposite] - self.tolerance[:, None]  # as form × piece
+
+    @cached_property
+    def matrix(self) -> Floats:
+        widths = np.cumsum([0, *(space.forms.matrix.shape[1] for space in self.spaces)])
+        matrix = np.zeros((len(self.box), widths[-1]))
+        for space, part, columns in zip(self.spaces, self.parts, pairwise(widths), strict=True):
+            matrix[part, slice(*columns)] = space.forms.matrix
+        return matrix
+
+    def tightened(self, box: Floats) -> Floats:
+        return np.concatenate([space.tightened(box[part]) for space, part in zip(self.spaces, self.parts, strict=True)])
+
+    def peaks(self, pieces: Ints, box: Floats) -> Floats:
+        """The most that each term's form can be."""
+        return np.asarray(np.minimum(self.top[pieces], box[self.term[pieces]]))
+
+    def slope(self, pieces: Ints) -> Floats:
+        return np.asarray(self.weight[pieces].ravel() @ self.matrix[self.term[pieces].ravel()])
+
+    @cached_property
+    def _lp(self) -> tuple[Ints, Solver]:
+        rows, count = np.flatnonzero(np.arange(len(self.box)) < self.opposite), self.matrix.shape[1]
+        free, matrix = np.full(count, np.inf), sparse.csc_array(self.matrix[rows])
+        return rows, Solver(
+            Program(matrix, np.zeros(count), -free, free, -self.box[self.opposite[rows]], self.box[rows])
+        )
+
+    def highest(self, pieces: Ints, box: Floats) -> tuple[Floats | None, float]:
+        """Where in a polyhedron some pieces' linear values add up to most, and that sum."""
+        (rows, solver), slope = self._lp, self.slope(pieces)
+        lower, upper = -box[self.opposite[rows]], box[rows]
+        for room in (0.0, self.tolerance[rows]):  # sides that meet in a point may miss each other by rounding
+            solver.set_row_bounds(np.minimum(lower, upper) - room, np.maximum(lower, upper) + room)
+            try:
+                point = solver.solve(-slope).point
+            except InfeasibleError:
+                continue
+            return point, float(self.base[pieces].sum() + slope @ point)
+        return None, -np.inf
+
+    def on_steps(self, point: Floats) -> bool:
+        values = self.matrix @ point
+        return all(
+            np.abs(whole - (whole / space.step).round() * space.step).max() <= ROUNDINGS * space.tolerance
+            for space, part in zip(self.spaces, self.parts, strict=True)
+            if space.step and len(whole := values[part][space.forms.whole])
+        )
+
+
+@dataclass(frozen=True, order=True)
+class _Node:
+    """`alive` are the pieces that may matter, in the order of their groups. They all meet the polyhedron `checked`."""
+
+    shortfall: float  # minus the bound, so that a heap gives the best first
+    box: Floats = field(compare=False)
+    checked: Floats = field(compare=False)
+    alive: Ints = field(compare=False)
+
+
+@dataclass(frozen=True)
+class _Rated:
+    """A node's pieces with their values, and each group's first place among them and best value."""
+
+    box: Floats
+    alive: Ints
+    group: Ints
+    values: Floats
+    starts: Ints
+    best: Floats
+
+    @property
+    def bound(self) -> float:
+        return float(self.best.sum())
+
+    @property
+    def leaders(self) -> Ints:
+        leading = np.flatnonzero(self.values >= self.best[self.group])
+        return self.alive[leading[np.searchsorted(leading, self.starts)]]
+
+
+class _Search:
+    def __init__(self, pieces: _Pieces, limits: Limits) -> None:
+        self._pieces, self._limits = pieces, limits
+        self._value = self._bound = NEVER if limits.known is None else limits.known  # the bound of what is pruned
+        self._found: tuple[Ints, Floats] | tuple[None, None] = None, None
+        self._tried: set[bytes] = set()
+        blur = np.zeros(len(pieces.groups))
+        np.maximum.at(blur, pieces.group, (pieces.weight * pieces.tolerance[pieces.term]).sum(axis=1))
+        self._blur = ROUNDINGS * float(blur.sum())
+
+    def run(self) -> Best:
+        """Dive from the best open node to a leaf, again and again."""
+        pieces, seconds = self._pieces, self._limits.seconds
+        deadline = np.inf if seconds is None else time.perf_counter() + seconds
+        root = _Node(-np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable"))
+        waiting: list[_Node] = []
+        children = [root]
+        for _ in range(NODES_PER_GROUP * len(pieces.groups)):
+            if not (children or waiting) or time.perf_counter() > deadline:
+                break
+            for child in children[1:]:
+                heapq.heappush(waiting, child)
+            children = self._visit(children[0] if children else heapq.heappop(waiting))
+        left = [-node.shortfall for node in (*waiting, *children)]
+        bound = max([self._bound, *left])
+        return Best(*self._found, bound, self._value > NEVER and bound <= self._cutoff)
+
+    @property
+    def _cutoff(self) -> float:
+        if self._value == NEVER:
+            return NEVER
+        return self._value + max(self._blur, GAP_SHARE * self._limits.gap * max(1.0, abs(self._value)))
+
+    def _pruned(self, bound: float) -> bool:
+        if bound <= self._cutoff:
+            self._bound = max(self._bound, bound)
+        return bound <= self._cutoff
+
+    def _worth_keeping(self, node: _Rated, bound: float) -> Bools:
+        """The pieces that could beat the best value so far, if every other group took its best."""
+        with_it = bound + node.values - node.best[node.group]
+        kept = with_it > self._cutoff
+        self._bound = float(with_it.max(where=~kept, initial=self._bound))
+        return kept
+
+    def _rated(self, node: _Node) -> _Rated | None:
+        """Drop the pieces that miss the node or fall short, shrink it to those that are left, and repeat."""
+        pieces, box, checked, alive = self._pieces, node.box, node.checked, node.alive
+        for _ in range(ROUNDS):
+            box = pieces.tightened(box)
+            if (box + box[pieces.opposite] < -pieces.tolerance).any():
+                return None
+            moved = np.flatnonzero(box < checked)
+            alive = alive[(pieces.least[moved[:, None], alive] <= box[moved, None]).all(axis=0)]
+            group = pieces.group[alive]
+            starts = np.searchsorted(group, pieces.groups)
+            if (starts[1:] == starts[:-1]).any():
+                return None
+            values = pieces.base[alive] + np.einsum("ij,ij->i", pieces.weight[alive], pieces.peaks(alive, box))
+            rated = _Rated(box, alive, group, values, starts[:-1], np.maximum.reduceat(values, starts[:-1]))
+            if self._pruned(rated.bound):
+                return None
+            kept = self._worth_keeping(rated, rated.bound)
+            alive, group = alive[kept], group[kept]
+            rated = _Rated(box, alive, group, values[kept], np.searchsorted(group, pieces.groups[:-1]), rated.best)
+            hull = np.maximum.reduceat(pieces.bounds[alive], rated.starts).min(axis=0)
+            if (hull >= box - pieces.tolerance).all():
+                break
+            box, checked = np.minimum(box, hull), box
+        return rated
+
+    def _visit(self, given: _Node) -> list[_Node]:
+        """A node's children, the more promising first."""
+        if self._pruned(-given.shortfall) or not (node := self._rated(given)):
+            return []
+        pieces, leaders = self._pieces, node.leaders
+        sides = np.minimum(pieces.bounds[leaders], node.box)
+        if (clashing := sides + sides.min(axis=0)[pieces.opposite] < -pieces.tolerance).any():
+            return self._split_at_a_side(node, sides, clashing)
+        self._try(leaders)
+        if self._pruned(node.bound):
+            return []
+        # The leaders' bounds allow a common point, but they do not all peak in one.
+        term, weight, peaks = pieces.term[leaders], pieces.weight[leaders], pieces.peaks(leaders, node.box)
+        wanted = np.full(len(node.box), -np.inf)
+        np.maximum.at(wanted, term[weight > 0], peaks[weight > 0])
+        inside = sides + 2 * pieces.tolerance
+        if (clashing := inside < wanted).any():
+            return self._split_at_a_side(node, sides, clashing)
+        if (settled := np.bincount(node.group) == 1).any():  # these groups' slopes can be added before bounding
+            finer = pieces.highest(leaders[settled], sides[settled].min(axis=0))[1] + node.best[~settled].sum()
+            if self._pruned(finer):
+                return []
+            if not (kept := self._worth_keeping(node, finer)).all():
+                return [_Node(-finer, node.box, node.box, node.alive[kept])]
+        if (point := pieces.highest(leaders, node.box)[0]) is None:
+            return []
+        values = pieces.matrix @ point
+        if (clashing := inside < np.minimum(values, node.box)).any():
+            return self._split_at_a_side(node, sides, clashing)
+        if not pieces.on_steps(point):
+            self._bound = max(self._bound, node.bound)  # left unproven
+            return []
+        form = term.ravel()[(weight * (peaks - values[term])).argmax()]
+        return self._split(node, form, (node.box[form] + values[form]) / 2, (node.bound, node.bound))
+
+    def _try(self, chosen: Ints) -> None:
+        pieces = self._pieces
+        if chosen.tobytes() not in self._tried:
+            self._tried.add(chosen.tobytes())
+            point, value = pieces.highest(chosen, np.minimum(pieces.bounds[chosen].min(axis=0), pieces.box))
+            if point is not None and value > self._value and pieces.on_steps(point):
+                self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
+
+    def _split_at_a_side(self, node: _Rated, sides: Floats, clashing: Bools) -> list[_Node]:
+        """Of the leaders' sides that clash, take the one that lowers the bound most in both children."""
+        pieces, alive, bound = self._pieces, node.alive, node.bound
+        which, form = np.nonzero(clashing)
+        cut = sides[which, form]
+        if len(form) > CANDIDATES:  # forms in few variables imply most about the others
+            simplest = np.argsort(np.count_nonzero(pieces.matrix[form], axis=1), kind="stable")[:CANDIDATES]
+            form, cut = form[simplest], cut[simplest]
+        forms = np.concatenate([form, pieces.opposite[form]])[:, None]
+        cuts = np.concatenate([cut, -cut - 2 * pieces.tolerance[form]])[:, None]
+        left = np.where(pieces.least[forms, alive] <= cuts, node.values, NEVER)
+        terms = zip(pieces.term[alive].T, pieces.weight[alive].T, pieces.peaks(alive, node.box).T, strict=True)
+        for term, weight, peak in terms:
+            if weight.any():
+                left -= (term == forms) * weight * (peak - cuts).clip(min=0)
+        bounds = np.maximum.reduceat(left, node.starts, axis=1).sum(axis=1).reshape(2, -1)
+        floor = self._cutoff if self._value > NEVER else bound - abs(bound) - 1
+        shed = (left + (bound - node.best[node.group]) <= floor).mean(axis=1).reshape(2, -1)
+        progress = ((bound - bounds) / (bound - floor)).clip(1e-6, 1) + SHEDDING * shed
+        best = progress.prod(axis=0).argmax()
+        return self._split(node, form[best], cut[best], bounds[:, best].tolist())
+
+    def _split(self, node: _Rated, form: int, cut: float, bounds: Sequence[float]) -> list[_Node]:
+        """Up to the cut, and beyond it. The sliver between them is within the tolerance of one or the other."""
+        below, above = (_Node(-bound, node.box.copy(), node.box, node.alive) for bound in bounds)
+        below.box[form], above.box[self._pieces.opposite[form]] = cut, -cut - 2 * self._pieces.tolerance[form]
+        return sorted([below, above])
