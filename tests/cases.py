@@ -4,7 +4,17 @@ import random
 from pathlib import Path
 from typing import Any
 
+import pytest
 import yaml
+
+CONDUCTS = [
+    {},
+    {"markets": ["day_ahead"]},
+    {"markets": ["intraday"]},
+    {"max_markup": 15},
+    {"withholding": False},
+    {"max_markup": 15, "withholding": False},
+]
 
 
 def write_case(folder: Path, case: dict[str, Any] | str, name: str = "case.yaml") -> Path:
@@ -74,6 +84,15 @@ def random_case(
             scenario["available"] = {"wind": draw.choice([0, 0.25, 0.5, 1])}
             scenario["forecast"] = {"wind": 0.5}
     return case
+
+
+def seeds(quick, slow):
+    marked = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow)]
+    return pytest.mark.parametrize("seed", [*range(quick), *marked])
+
+
+def awkward(seed, **sizes):
+    return random_case(seed, weather=seed % 4 == 3, scheduled=seed % 3 == 2, **sizes)
 
 
 def _unit(draw: random.Random, most_blocks: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from cases import random_case
+from cases import CONDUCTS, awkward, random_case, seeds
 
 from mkt.bilevel.strategy import Method, best_offers
 from mkt.market.market import Offers
@@ -17,23 +17,6 @@ from mkt.market.settlement import both_ways
 
 TOLERANCE = 1e-4
 near = partial(pytest.approx, abs=TOLERANCE, rel=0)
-CONDUCTS = [
-    {},
-    {"markets": ["day_ahead"]},
-    {"markets": ["intraday"]},
-    {"max_markup": 15},
-    {"withholding": False},
-    {"max_markup": 15, "withholding": False},
-]
-
-
-def seeds(quick, slow):
-    marked = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow)]
-    return pytest.mark.parametrize("seed", [*range(quick), *marked])
-
-
-def awkward(seed, **sizes):
-    return random_case(seed, weather=seed % 4 == 3, scheduled=seed % 3 == 2, **sizes)
 
 
 def best(problem, solver="auto", robust=False):

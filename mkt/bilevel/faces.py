@@ -9,23 +9,50 @@ a sale that ends exactly on one then lies just beyond it, and a partly accepted 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bilevel.ladder import Levels
 from mkt.bilevel.polygons import Polygon, borders, centre, clip, rounded
 from mkt.bilevel.residual import Reach, Segment
-from mkt.bilevel.surface import NEIGHBOURING, Cell
+from mkt.bilevel.surface import NEIGHBOURING, Cell, Plane
 from mkt.solver.builder import Builder
 
 INTRADAY_HAIRS = 3  # the day-ahead hair moves the firm's room, and the rivals', by one hair each
 
 
-class Face(NamedTuple):
+class Patch(NamedTuple):
+    """A segment or a cell; or, if it `breaks`, a breakpoint or an edge with the prices of its two sides."""
+
     scenario: int
     segment: int  # numbered across all scenarios
+    breaks: bool
+    way: int  # the firm sells (1), buys (−1) or stays idle (0)
+    low: float
+    high: float
+    corners: Polygon
+
+
+Shape = tuple[bool, int, float, float, Polygon]  # a patch without its place
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """What markets that clear in turn hold for the firm. `cells` are by segment, and `levels` by offer."""
+
+    cells: list[list[Cell]]
+    day_ahead: list[Patch]
+    intraday: list[Patch]
+    levels: dict[int, Levels]
+    tolerance: float
+
+
+class Face(NamedTuple):
+    scenario: int
+    segment: int
     price: float
     corners: Polygon
 
@@ -54,44 +81,56 @@ def add_choice(model: Builder, faces: list[Face], scenarios: int) -> Choice:
     return Choice(scenario, segment, price, picked, face, x, y, weight)
 
 
-def between(levels: Floats, first: float, second: float, tolerance: float) -> list[float]:
-    low, high = sorted((first, second))
-    return list(levels[(levels > low + tolerance) & (levels < high - tolerance)].tolist())
-
-
-def day_ahead_faces(
-    segments: list[Segment], levels: Floats, reach: Reach, hair: float, same_price: float
-) -> Iterator[tuple[int, float, Polygon]]:
-    """Each face of one scenario, with the position of its segment."""
+def day_ahead_patches(segments: list[Segment], reach: Reach, hair: float) -> Iterator[tuple[int, Shape]]:
+    """Those of one scenario, each with the position of its segment."""
 
     def reachable(*ends: float) -> Polygon:
         return clip(tuple((x - hair, 0.0) for x in ends), reach.sides(), reach.tolerance)
 
     for position, segment in enumerate(segments):
         if corners := reachable(segment.start, segment.end):
-            yield position, segment.price, corners
+            yield position, (False, 1, segment.price, segment.price, corners)
     for position, (segment, following) in enumerate(pairwise(segments)):
         if corners := reachable(segment.end):
-            for price in between(levels, segment.price, following.price, same_price):
-                yield position, price, corners
+            yield position, (True, 1, min(segment.price, following.price), max(segment.price, following.price), corners)
 
 
-def intraday_faces(
-    cells: list[Cell], selling: Floats, buying: Floats, reach: Reach, hair: float, same_price: float
-) -> list[tuple[float, Polygon]]:
-    """The faces of one segment, none of which crosses y = 0. `selling` and `buying` are the offers' levels."""
-    levels = {1: selling, -1: buying, 0: np.union1d(selling, buying)}
-    found = [(cell.plane.y_price, part) for cell in cells for _, part in _parts(cell.corners, reach, hair)]
+def intraday_patches(cells: list[Cell], reach: Reach, hair: float) -> Iterator[Shape]:
+    """Those of one segment, none of which crosses y = 0."""
     for cell in cells:
-        for edge in borders(cell.corners):
+        for way, part in _parts(cell.corners, reach, hair):
+            yield False, way, cell.plane.y_price, cell.plane.y_price, part
+    for cell, edge, other in _edges(cells, reach):
+        for way, part in _parts(edge, reach, hair):
+            yield True, way, other.y_price, cell.plane.y_price, part
+
+
+def _edges(cells: list[Cell], reach: Reach) -> Iterator[tuple[Cell, Polygon, Plane]]:
+    """Where a cell borders on one with a lower intraday price."""
+    for cell in cells:
+        lower = [other.plane for other in cells if other.plane.y_price < cell.plane.y_price]
+        for edge in borders(cell.corners) if lower else ():
             middle = centre(edge)
-            other = min((other.plane for other in cells), key=lambda plane: cell.plane.lead(plane, middle))
-            if other.y_price < cell.plane.y_price and cell.plane.lead(other, middle) < NEIGHBOURING * reach.tolerance:
-                for way, part in _parts(edge, reach, hair):
-                    found += [
-                        (price, part) for price in between(levels[way], cell.plane.y_price, other.y_price, same_price)
-                    ]
-    return _distinct(found, reach.tolerance, same_price)
+            leads = [cell.plane.lead(other, middle) for other in lower]
+            if min(leads) < NEIGHBOURING * reach.tolerance:
+                yield cell, edge, lower[leads.index(min(leads))]
+
+
+def between(levels: Floats, patch: Patch, tolerance: float) -> list[float]:
+    return list(levels[(levels > patch.low + tolerance) & (levels < patch.high - tolerance)].tolist())
+
+
+def faces_of(patches: list[Patch], levels: dict[int, Floats], tolerance: float, same_price: float) -> list[Face]:
+    """`levels` are the prices that the firm can set, for each way."""
+    faces = []
+    for (scenario, segment), some in groupby(sorted(patches, key=lambda patch: patch[:2]), lambda patch: patch[:2]):
+        priced = [
+            (price, patch.corners)
+            for patch in some
+            for price in (between(levels[patch.way], patch, same_price) if patch.breaks else [patch.low])
+        ]
+        faces += [Face(scenario, segment, *face) for face in _distinct(priced, tolerance, same_price)]
+    return faces
 
 
 def _parts(polygon: Polygon, reach: Reach, hair: float) -> Iterator[tuple[int, Polygon]]:

@@ -5,6 +5,7 @@ quantities, its prices in the firm's offers, and the firm's profit in both. Some
 the one that is optimal once costs and needs are nudged in the firm's favour.
 """
 
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import combinations, product
 
@@ -15,7 +16,7 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bilevel import regimes
 from mkt.bilevel.polygons import Point
 from mkt.bilevel.problem import Plan, Problem, Search
-from mkt.bilevel.regimes import EDGES, NORMALS, SALES, Binding, Block, Faces, Matches, Normals, Regime, Volumes
+from mkt.bilevel.regimes import EDGES, NORMALS, SALES, Binding, Block, Matches, Normals, Regime, Volumes
 from mkt.bilevel.surface import Cell, meeting
 from mkt.errors import InfeasibleError
 from mkt.market.market import DOWN, SELLS, UP, Offers
@@ -31,27 +32,37 @@ CELL, CORNER, EDGE = range(3)  # kinds of face; there is a kind of edge for each
 Chain = tuple[Binding, ...]
 
 
+@dataclass(frozen=True)
+class _Faces:
+    """The rivals' cells, edges and corners: the sales at their corners, and the prices of the planes that meet."""
+
+    scenario: Ints
+    kind: Ints
+    sales: Floats
+    prices: Floats
+    normals: Normals
+
+
 def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits) -> Search | None:
     """None if the problem has too many regimes, or the rivals' cells too many directions."""
     blocks, followed = regimes.blocks_of(problem), tuple(problem.followed.tolist())
-    if not _chains(blocks, followed) or not (found := _faces(cells, tolerance)):
+    if not _chains(blocks, followed) or not (faces := _faces(cells, tolerance)):
         return None
-    faces, normals, sales, prices = found
-    volumes, asking = _algebra(blocks, followed, normals)
-    matches = volumes.match(problem, faces, tolerance)
-    offers, base, kept = asking.match(problem, matches, faces, sales, prices)
-    regime, face = matches.regime[kept], matches.face[kept]
-    regions = matches.region.some(kept), offers.some(kept)
-    best = best_pieces(len(cells), faces.scenario[face], (matches.base + base)[kept], regions, limits)
+    volumes, asking = _algebra(blocks, followed, faces.normals)
+    matches = volumes.match(problem, regimes.extents(faces.sales, faces.normals), faces.kind, tolerance)
+    kept, more, offers = asking.match(problem, matches, faces)
+    matches = matches.some(kept)
+    scenario = faces.scenario[matches.face]
+    base, quantities = volumes.earnings(problem, matches, scenario, faces.prices[matches.face, 0])
+    best = best_pieces(len(cells), scenario, base + more[kept], [quantities, offers.some(kept)], limits)
     if best.pieces is None or best.point is None:
         return Search(None, best.bound, best.proven)
     quantity, asked = np.split(best.point, [len(blocks)])
-    schedule = problem.schedule_of(volumes.at(regime[best.pieces], faces.extent[face[best.pieces]], quantity))
+    schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
     return Search(Plan(Offers(asked.reshape(-1, 3).T, quantity), schedule), best.bound, best.proven)
 
 
-def _faces(cells: list[list[Cell]], tolerance: float) -> tuple[Faces, Normals, Floats, Floats] | None:
-    """The rivals' cells, edges and corners; a point of each; and the prices of the planes that meet in each."""
+def _faces(cells: list[list[Cell]], tolerance: float) -> _Faces | None:
     found: list[tuple[int, list[Point], list[Point]]] = []
     for scenario, surface in enumerate(cells):
         slopes = [(cell.plane.x_price, cell.plane.y_price) for cell in surface]
@@ -68,13 +79,7 @@ def _faces(cells: list[list[Cell]], tolerance: float) -> tuple[Faces, Normals, F
         return None
     along = np.abs(steps @ (normals / np.linalg.norm(normals, axis=1, keepdims=True)).T).argmax(axis=1)
     kind = np.select([planes == 1, planes == 2], [CELL, EDGE + along], CORNER)
-    kinds = {number: np.flatnonzero(kind == number) for number in np.unique(kind).tolist()}
-    return (
-        Faces(np.array(scenarios), regimes.extents(sales, normals), prices[:, 0], kinds),
-        normals,
-        sales[:, 0],
-        prices,
-    )
+    return _Faces(np.array(scenarios), kind, sales, prices, normals)
 
 
 @lru_cache(maxsize=16)
@@ -193,15 +198,14 @@ class _Asking:
         self._paid_times = np.where(self._paid_form < 0, 0.0, times)
         self._paid_more = np.array(paid)[..., size : size + 2] - self._fan
 
-    def match(
-        self, problem: Problem, matches: Matches, faces: Faces, sales: Floats, prices: Floats
-    ) -> tuple[Region, Floats, Bools]:
-        """What the offers add to each match's profit, as terms and a base, and whether any offers allow the match."""
+    def match(self, problem: Problem, matches: Matches, faces: _Faces) -> tuple[Bools, Floats, Region]:
+        """Whether any offers allow each match, and what they add to its profit at the face's first prices."""
+        sales, price = faces.sales[:, 0], faces.prices[:, 0]
         forms, regime, face = self._forms, matches.regime, matches.face
         box = forms.box(*(bound.T.ravel() for bound in problem.price_bounds))
         box[self._order] = box[self._order].clip(max=0)
         space = Space(forms, forms.tightened(box), problem.rules.price_tolerance)
-        figures = np.hstack([faces.price, (prices @ self._directions.matrix.T).max(axis=1)])
+        figures = np.hstack([price, (faces.prices @ self._directions.matrix.T).max(axis=1)])
         bounds = np.tile(np.append(space.bounds, 0.0), (len(regime), 1))  # the last form is zero
         places = np.arange(len(regime))[:, None] * bounds.shape[1] + self._form[regime] % bounds.shape[1]
         np.minimum.at(bounds.ravel(), places.ravel(), (self._weights[regime] @ figures[face, :, None]).ravel())
@@ -215,11 +219,11 @@ class _Asking:
             (share * problem.scenarios.probability[faces.scenario, None])[face],
             (regime[:, None], pair[face]),
         )
-        base = np.einsum("mk,mks,ms->m", share, self._paid_more[place], faces.price[face])
+        base = np.einsum("mk,mks,ms->m", share, self._paid_more[place], price[face])
         term: Ints = self._paid_form[place].clip(min=0)
         weight = share * self._paid_times[place]
         weight -= np.where(term[:, 0] == forms.opposite[term[:, 1]], weight.min(axis=1), 0.0)[:, None]
-        return Region(space, bounds[:, :-1], term, weight), base, kept
+        return kept, base, Region(space, bounds[:, :-1], term, weight)
 
 
 def _angle(points: Floats) -> Floats:

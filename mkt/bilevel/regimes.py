@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mkt.arrays import Floats, Ints
+from mkt.arrays import Bools, Floats, Ints
 from mkt.bilevel.polygons import Point
 from mkt.bilevel.problem import Problem
 from mkt.market.market import SELLS
@@ -70,23 +70,17 @@ class Regime(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Faces:
-    """Convex sets of sales, each given by its `extents`, and with a day-ahead and an intraday price."""
-
-    scenario: Ints
-    extent: Floats
-    price: Floats
-    kinds: dict[int, Ints]  # the faces of each kind
-
-
-@dataclass(frozen=True)
 class Matches:
-    """Regimes with faces. Each earns `base` and the region's terms, at the face's price and times its probability."""
+    """Regimes on faces, with the faces' figures and the bounds on the quantities that allow them."""
 
     regime: Ints
     face: Ints
-    base: Floats
-    region: Region
+    figures: Floats
+    space: Space
+    bounds: Floats
+
+    def some(self, chosen: Ints | Bools) -> "Matches":
+        return Matches(self.regime[chosen], self.face[chosen], self.figures, self.space, self.bounds[chosen])
 
 
 def blocks_of(problem: Problem) -> tuple[Block, ...]:
@@ -145,30 +139,30 @@ class Volumes:
             for kind in np.unique(kinds).tolist()
         }
 
-    def match(self, problem: Problem, faces: Faces, tolerance: float, lot: float = 0.0) -> Matches:
+    def match(self, problem: Problem, extent: Floats, kind: Ints, tolerance: float, lot: float = 0.0) -> Matches:
         """Every regime with every face of its kind that some quantities allow. With a `lot`, in whole lots."""
-        forms, count = self._forms, len(problem.capacity)
-        most = problem.sold.clip(0, problem.capacity) if problem.updating else problem.capacity
+        forms, most = self._forms, problem.sold.clip(0, problem.capacity) if problem.updating else problem.capacity
         space = Space(forms, forms.box(most * (not problem.withholding), most), tolerance, lot * problem.withholding)
-        figures, found = np.column_stack([np.ones(len(faces.extent)), faces.extent]), []
-        for kind, members in faces.kinds.items():
-            if kind in self._tables:
-                regimes, table = self._tables[kind]
-                bounds = (table @ figures[members].T).min(axis=0)
-                own = np.minimum(bounds[:-1], space.bounds[:, None, None])
-                some = (own + own[forms.opposite] >= -tolerance).all(axis=0) & (bounds[-1] >= -tolerance)
-                regime, face = np.nonzero(some)
-                found.append((regimes[regime], members[face], own[:, regime, face].T))
+        figures, found = np.column_stack([np.ones(len(extent)), extent]), []
+        for number in sorted(self._tables.keys() & set(kind.tolist())):
+            members, (regimes, table) = np.flatnonzero(kind == number), self._tables[number]
+            bounds = (table @ figures[members].T).min(axis=0)
+            own = np.minimum(bounds[:-1], space.bounds[:, None, None])
+            some = (own + own[forms.opposite] >= -tolerance).all(axis=0) & (bounds[-1] >= -tolerance)
+            regime, face = np.nonzero(some)
+            found.append((regimes[regime], members[face], own[:, regime, face].T))
         regime, face, bounds = map(np.concatenate, zip(*found, strict=True))
         bounds = space.tightened(bounds)
-        kept = space.holds_any(bounds)
-        regime, face = regime[kept], face[kept]
-        costs = SELLS * problem.costs.prices * [[not problem.updating], [1], [1]]
-        profit = np.einsum("ms,msf->mf", faces.price[face], self._sales[regime])
-        profit -= np.einsum("rbof,ob->rf", self._volumes, costs)[regime]
-        profit *= problem.scenarios.probability[faces.scenario[face], None]
-        base = np.einsum("mf,mf->m", profit[:, count:], figures[face])
-        return Matches(regime, face, base, Region(space, bounds[kept], *self._terms(profit[:, :count])))
+        return Matches(regime, face, figures, space, bounds).some(space.holds_any(bounds))
+
+    def earnings(self, problem: Problem, matches: Matches, scenario: Ints, prices: Floats) -> tuple[Floats, Region]:
+        """Each match's profit at its two prices, times its probability: a base, and terms in the quantities."""
+        costs, count = SELLS * problem.costs.prices * [[not problem.updating], [1], [1]], len(problem.capacity)
+        profit = np.einsum("ms,msf->mf", prices, self._sales[matches.regime])
+        profit -= np.einsum("rbof,ob->rf", self._volumes, costs)[matches.regime]
+        profit *= problem.scenarios.probability[scenario, None]
+        base = np.einsum("mf,mf->m", profit[:, count:], matches.figures[matches.face])
+        return base, Region(matches.space, matches.bounds, *self._terms(profit[:, :count]))
 
     def _terms(self, slopes: Floats) -> tuple[Ints, Floats]:
         """Slopes on the quantities as positive multiples of nested sums, which is the tightest way to bound them."""
@@ -179,10 +173,10 @@ class Volumes:
         gaining, losing = self._subsets[0, bits.cumsum(axis=1)], self._subsets[1, bits[:, ::-1].cumsum(axis=1)[:, ::-1]]
         return np.where(ordered > 0, gaining, losing), rising + falling
 
-    def at(self, regime: Ints, extent: Floats, quantity: Floats) -> Floats:
-        """The volumes of some regimes on their faces, as regime × offer × block."""
-        figures = np.hstack([np.tile([*quantity, 1.0], (len(regime), 1)), extent])
-        return np.asarray(np.einsum("rbof,rf->rob", self._volumes[regime], figures))
+    def at(self, matches: Matches, quantity: Floats) -> Floats:
+        """The volumes, as match × offer × block."""
+        given = np.hstack([np.tile(quantity, (len(matches.face), 1)), matches.figures[matches.face]])
+        return np.asarray(np.einsum("mbof,mf->mob", self._volumes[matches.regime], given))
 
 
 def _table(form: Ints, weights: Floats, box: Floats) -> Floats:

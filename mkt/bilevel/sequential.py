@@ -7,8 +7,17 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bilevel import sequential_regimes
-from mkt.bilevel.faces import INTRADAY_HAIRS, Choice, Face, add_choice, day_ahead_faces, intraday_faces
-from mkt.bilevel.ladder import Ladder, Levels, distinct, offer_levels
+from mkt.bilevel.faces import (
+    INTRADAY_HAIRS,
+    Choice,
+    Patch,
+    Rivals,
+    add_choice,
+    day_ahead_patches,
+    faces_of,
+    intraday_patches,
+)
+from mkt.bilevel.ladder import Ladder, distinct, offer_levels
 from mkt.bilevel.problem import Plan, Problem, Search, add_costs, add_quantities, with_fallback
 from mkt.bilevel.residual import Reach, Residual, Segment
 from mkt.bilevel.surface import Cell
@@ -29,34 +38,30 @@ def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Sear
     rival_prices = day_ahead_prices, intraday_prices, intraday_prices
     offers = [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN]
     levels = {offer: offer_levels(problem, offer, rival_prices[offer], robust=robust) for offer in offers}
-    stages = _faces(problem, segments, cells, levels, reach, hair)
-    by_binaries = partial(_by_binaries, problem, stages, levels, len(cells), robust=robust)
-    if not robust:
-        return by_binaries(limits)
-    by_regimes = partial(sequential_regimes.search, problem, list(cells.values()), stages, levels, reach.tolerance)
-    allowance = 2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread
-    return replace(with_fallback(by_regimes, by_binaries, limits), allowance=allowance)
+    rivals = Rivals(list(cells.values()), *_patches(segments, cells, reach, hair), levels, reach.tolerance)
+    by_regimes = partial(sequential_regimes.search, problem, rivals, robust=robust)
+    search = with_fallback(by_regimes, partial(_by_binaries, problem, rivals, robust=robust), limits)
+    return replace(search, allowance=2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread)
 
 
-def _by_binaries(
-    problem: Problem,
-    stages: tuple[list[Face], list[Face]],
-    levels: dict[int, Levels],
-    segments: int,
-    limits: Limits,
-    *,
-    robust: bool,
-) -> Search:
-    model, count, offers, (first, second) = Builder(), len(problem.scenarios), list(levels), stages
+def _by_binaries(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) -> Search:
+    model, count, levels, offers = Builder(), len(problem.scenarios), rivals.levels, list(rivals.levels)
+    tolerances, selling, buying = (
+        (rivals.tolerance, problem.rules.price_tolerance),
+        levels[UP].values,
+        -levels[DOWN].values,
+    )
+    second = faces_of(rivals.intraday, {1: selling, -1: buying, 0: np.union1d(selling, buying)}, *tolerances)
     volumes, quantity = _add_volumes(model, problem, robust=robust)
     add_costs(model, problem, volumes, offers)
     choices = dict.fromkeys([UP, DOWN], add_choice(model, second, count))
     _add_sales(model, problem, choices[UP], volumes[:, UP], choices[UP].y.clip(min=0), UP)
     _add_sales(model, problem, choices[DOWN], volumes[:, DOWN], -choices[DOWN].y.clip(max=0), DOWN)
     if not problem.updating:
+        first = faces_of(rivals.day_ahead, {1: levels[DAY_AHEAD].values}, *tolerances)
         choices[DAY_AHEAD] = add_choice(model, first, count)
         _add_sales(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD], choices[DAY_AHEAD].x, DAY_AHEAD)
-        _add_same_segment(model, choices[DAY_AHEAD], choices[UP], segments)
+        _add_same_segment(model, choices[DAY_AHEAD], choices[UP], len(rivals.cells))
         if robust:
             _add_same_day_ahead(model, problem, choices[DAY_AHEAD], volumes[:, DAY_AHEAD])
     ladders = {offer: Ladder(model, levels[offer], problem.followed, problem.rules.price_tolerance) for offer in offers}
@@ -95,25 +100,20 @@ def _explore(
     return segments, cells
 
 
-def _faces(
-    problem: Problem,
-    segments: list[list[Segment]],
-    cells: dict[tuple[int, int], list[Cell]],
-    levels: dict[int, Levels],
-    reach: Reach,
-    hair: float,
-) -> tuple[list[Face], list[Face]]:
-    number, tolerance = {key: index for index, key in enumerate(cells)}, problem.rules.price_tolerance
+def _patches(
+    segments: list[list[Segment]], cells: dict[tuple[int, int], list[Cell]], reach: Reach, hair: float
+) -> tuple[list[Patch], list[Patch]]:
+    number = {key: index for index, key in enumerate(cells)}
     day_ahead = [
-        Face(scenario, number[scenario, position], price, corners)
+        Patch(scenario, number[scenario, position], *shape)
         for scenario, found in enumerate(segments)
-        for position, price, corners in day_ahead_faces(found, levels[DAY_AHEAD].values, reach, hair, tolerance)
+        for position, shape in day_ahead_patches(found, reach, hair)
         if (scenario, position) in number
     ]
     intraday = [
-        Face(key[0], number[key], price, corners)
+        Patch(key[0], number[key], *shape)
         for key, found in cells.items()
-        for price, corners in intraday_faces(found, levels[UP].values, -levels[DOWN].values, reach, hair, tolerance)
+        for shape in intraday_patches(found, reach, hair)
     ]
     return day_ahead, intraday
 

@@ -1,155 +1,198 @@
-"""Robust offers for markets that clear in turn, regime by regime.
+"""Markets that clear in turn, regime by regime.
 
-Such offers tie with no rival, and a unit's blocks are used in order. So each auction takes some first blocks in full,
-and at most the next in part; that one then sets the price, on a breakpoint of the rivals'.
+An auction takes an offer in full, in part or not at all. Once that is said of every offer, and both prices are given,
+the profit is linear in what the parts leave free. So it is highest where the parts reach a limit of the firm's, which
+is another regime, or where breakpoints of the rivals' pin them.
 """
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bilevel import regimes
-from mkt.bilevel.faces import Face
+from mkt.bilevel.faces import Patch, Rivals
 from mkt.bilevel.ladder import Levels
 from mkt.bilevel.problem import Plan, Problem, Search
-from mkt.bilevel.regimes import ALONG_X, Block, Faces, Normals, Regime, Volumes
-from mkt.bilevel.surface import Cell, meeting
-from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
+from mkt.bilevel.regimes import ALONG_X, Binding, Block, Normals, Regime, Volumes
+from mkt.bilevel.surface import meeting
+from mkt.market.market import DOWN, SELLS, UP, Offers
 from mkt.solver.forms import Forms, Space
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import Region, best_pieces
 
 FULL, PART, NONE, MOOT = range(4)  # how much of an offer is taken; it is moot if the block has nothing to buy back
-MOST_BLOCKS = 3
+MOST_BLOCKS = 4
+MOST_REGIMES = 3000  # with more, listing them takes longer than it saves
 FINEST_LOT = 100  # tolerances
+NO_EDGE = -1
+Taken = tuple[int, ...]  # of one kind of offer, by block
 
 
-def search(
-    problem: Problem,
-    surfaces: list[list[Cell]],
-    stages: tuple[list[Face], list[Face]],
-    levels: dict[int, Levels],
-    tolerance: float,
-    limits: Limits,
-) -> Search | None:
+def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) -> Search | None:
     """None unless the firm is one unit of few blocks, and the rivals' cells have few directions."""
-    blocks = regimes.blocks_of(problem)
-    if len(set(problem.unit)) > 1 or len(blocks) > MOST_BLOCKS or problem.rules.lot < FINEST_LOT * tolerance:
+    blocks, lot = regimes.blocks_of(problem), robust * problem.rules.lot
+    if len(set(problem.unit)) > 1 or len(blocks) > MOST_BLOCKS or (robust and _may_tie(problem, rivals)):
         return None
     normals = regimes.normals_of(
         cells[first].plane.above(cells[second].plane)[:2]
-        for cells in surfaces
+        for cells in rivals.cells
         if len(cells) > 1 and not problem.updating
-        for first, second in meeting(cells, tolerance)[0]
+        for first, second in meeting(cells, rivals.tolerance)[0]
     )
-    if len(normals) > regimes.MOST_NORMALS or not (faces := _paired(problem, *stages, levels, normals, tolerance)):
+    if len(normals) > regimes.MOST_NORMALS or 0 < lot < FINEST_LOT * rivals.tolerance:
         return None
-    volumes, taken = _algebra(blocks, normals, updating=problem.updating)
-    matches = volumes.match(problem, faces, tolerance, problem.rules.lot)
-    rungs = _rungs(problem, levels, taken[matches.regime], faces.price, matches.face)
+    algebra, paired = _algebra(blocks, normals, robust, problem.updating), _paired(problem, rivals, normals)
+    if not (algebra and paired):
+        return None
+    (volumes, taken), (first, second, buying, extent, kind) = algebra, paired
+    matches = volumes.match(problem, extent, kind, rivals.tolerance, lot)
+
+    # Each match comes once for each pair of prices that it can have.
+    same, levels, prices = problem.rules.price_tolerance, rivals.levels, np.zeros((len(matches.face), 2))
+    for stage, patches, patch, offer in (
+        (0, rivals.day_ahead, first, 0 * first),
+        (1, rivals.intraday, second, UP + buying),
+    ):
+        if patches:
+            which, price = _priced(patches, patch[matches.face], offer[matches.face], levels, same, ends=not robust)
+            matches, prices = matches.some(which), prices[which]
+            prices[:, stage] = price
+    rungs = _rungs(problem, levels, taken[matches.regime], prices)
     kept = rungs.space.holds_any(rungs.bounds)
-    regime, face, regions = matches.regime[kept], matches.face[kept], (matches.region.some(kept), rungs.some(kept))
-    best = best_pieces(len(problem.scenarios), faces.scenario[face], matches.base[kept], regions, limits)
+    matches = matches.some(kept)
+    scenario = np.array([patch.scenario for patch in rivals.intraday])[second[matches.face]]
+    base, quantities = volumes.earnings(problem, matches, scenario, prices[kept])
+    best = best_pieces(len(problem.scenarios), scenario, base, [quantities, rungs.some(kept)], limits)
     if best.pieces is None or best.point is None:
         return Search(None, best.bound, best.proven)
-    quantity, rung = np.split(best.point, [len(blocks)])
-    prices = problem.costs.prices.copy()
-    for offer, chosen in zip(levels, rung.round().astype(int).reshape(len(levels), -1), strict=True):
-        if problem.free[offer]:
-            prices[offer] = SELLS[offer] * levels[offer].values[chosen]
-    schedule = problem.schedule_of(volumes.at(regime[best.pieces], faces.extent[face[best.pieces]], quantity))
-    if problem.withholding:
-        quantity = (quantity / problem.rules.lot).round() * problem.rules.lot
+
+    (quantity, rung), asked = np.split(best.point, [len(blocks)]), problem.costs.prices.copy()
+    for number, chosen in zip(levels, rung.round().astype(int).reshape(len(levels), -1), strict=True):
+        if problem.free[number]:
+            asked[number] = SELLS[number] * levels[number].values[chosen]
+    schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
+    offered = (quantity / lot).round() * lot if lot else quantity
     return Search(
-        Plan(Offers(prices, quantity if problem.withholding else problem.capacity), schedule), best.bound, best.proven
+        Plan(Offers(asked, offered if problem.withholding else problem.capacity), schedule), best.bound, best.proven
     )
+
+
+def _may_tie(problem: Problem, rivals: Rivals) -> bool:
+    """Where the allowed prices leave no tick that is free of ties, a robust level equals a rival's price."""
+    for offer, levels in rivals.levels.items():
+        prices = [patch.low for patch in (rivals.intraday if offer else rivals.day_ahead) if not patch.breaks]
+        above, below = _ranks(levels, SELLS[offer] * np.array(prices), problem.rules.price_tolerance)
+        if (above <= below).any():
+            return True
+    return False
 
 
 def _kind(at_breakpoint: Bools | bool, buying: Bools | bool, edge: Ints | int) -> Ints:
-    """`edge` is the number of the normal along which an intraday breakpoint fixes the sales, or −1."""
-    return np.asarray(4 * (edge + 1) + 2 * np.asarray(buying, dtype=int) + at_breakpoint)
+    """`edge` is the number of an intraday edge's normal."""
+    return np.asarray(4 * (edge - NO_EDGE) + 2 * np.asarray(buying, dtype=int) + at_breakpoint)
 
 
-def _paired(
-    problem: Problem,
-    first: list[Face],
-    second: list[Face],
-    levels: dict[int, Levels],
-    normals: Normals,
-    tolerance: float,
-) -> Faces | None:
-    """Each day-ahead face with each intraday face of its segment."""
-
-    def on_a_level(offer: int, price: Floats) -> Bools:
-        lowest, highest = _ranks(levels[offer], SELLS[offer] * price, problem.rules.price_tolerance)
-        return np.asarray(lowest <= highest)
-
-    scenario, segment, price = (np.array([face[field] for face in second]) for field in range(3))
-    corners = regimes.padded([face.corners for face in second])
+def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> tuple[Ints, Ints, Bools, Floats, Ints] | None:
+    """Each day-ahead patch with each intraday one of its segment: both numbers, the way, the extents and the kind."""
+    segment, breaks, way = np.array([patch[1:4] for patch in rivals.intraday]).T
+    corners = regimes.padded([patch.corners for patch in rivals.intraday])
     if problem.updating:
         corners[..., 0] += problem.sold.clip(0, problem.capacity).sum()
-    extent = regimes.extents(corners, normals)
-    width = (extent[:, : len(normals)] + extent[:, len(normals) :]) + np.where(np.array(normals)[:, 1], 0, np.inf)
-    may_sell, may_buy = corners[..., 1].min(axis=1) >= 0, corners[..., 1].max(axis=1) <= 0
-    sets = np.stack([may_sell & on_a_level(UP, price), may_buy & on_a_level(DOWN, price)])
-    if (width.min(axis=1) > tolerance)[sets.any(axis=0)].any():
+    extent, along_x = regimes.extents(corners, normals), normals.index(ALONG_X)
+    width = extent[:, : len(normals)] + extent[:, len(normals) :]
+    width[:, along_x] = np.inf
+    if (width.min(axis=1)[breaks > 0] > rivals.tolerance).any():
         return None
-    buying, face = np.nonzero(sets)
-    cell = np.flatnonzero(~sets.any(axis=0))
-    edge = np.concatenate([width.argmin(axis=1)[face], np.full(len(cell), -1)])
-    buying, face = np.concatenate([buying > 0, ~may_sell[cell]]), np.concatenate([face, cell])
+    edge = np.where(breaks, width.argmin(axis=1), NO_EDGE)
+    row, second = np.nonzero([way >= 0, (way < 0) | ((way == 0) & (breaks > 0))])
+    buying = row > 0
     if problem.updating:
-        extent, prices, kind = extent[face], np.column_stack([0 * price, price])[face], _kind(False, buying, edge)
-    else:
-        segments, ahead = (np.array([one[field] for one in first]) for field in (1, 2))
-        sold, stop = regimes.padded([one.corners for one in first])[..., 0], on_a_level(DAY_AHEAD, ahead)
-        if (np.ptp(sold, axis=1) > tolerance)[stop].any():
-            return None
-        day, pair = np.nonzero(segments[:, None] == segment[face])
-        face, kind = face[pair], _kind(stop[day], buying[pair], edge[pair])
-        extent, prices = extent[face], np.column_stack([ahead[day], price[face]])
-        for side, end in enumerate((sold.max(axis=1), -sold.min(axis=1))):
-            column = normals.index(ALONG_X) + side * len(normals)
-            extent[:, column] = np.minimum(extent[:, column], end[day])
-    return Faces(scenario[face], extent, prices, {one: np.flatnonzero(kind == one) for one in np.unique(kind).tolist()})
+        return 0 * second, second, buying, extent[second], _kind(False, buying, edge[second])
+    segments, stops = np.array([patch[1:3] for patch in rivals.day_ahead]).T
+    first, pair = np.nonzero(segments[:, None] == segment[second])
+    second, buying, sides = second[pair], buying[pair], [along_x, along_x + len(normals)]
+    extent, sold = extent[second], regimes.padded([patch.corners for patch in rivals.day_ahead])
+    extent[:, sides] = np.minimum(extent[:, sides], regimes.extents(sold, (ALONG_X,))[first])
+    return first, second, buying, extent, _kind(stops[first] > 0, buying, edge[second])
+
+
+def _priced(
+    patches: list[Patch], patch: Ints, offer: Ints, levels: dict[int, Levels], same: float, *, ends: bool
+) -> tuple[Ints, Floats]:
+    """For each of some patches, its own price, or the offer's levels between its sides' and, with `ends`, those too."""
+    breaks, low, high = np.array([(one.breaks, one.low, one.high) for one in patches])[patch].T
+    at_low, at_high = np.flatnonzero((breaks == 0) | ends), np.flatnonzero((high > low + same) & ends)
+    which, prices = [at_low, at_high], [low[at_low], high[at_high]]
+    for number in set(offer.tolist()):
+        values, mine = np.sort(SELLS[number] * levels[number].values), np.flatnonzero(offer == number)
+        start = np.searchsorted(values, low[mine] + same, side="right")
+        count = (np.searchsorted(values, high[mine] - same) - start).clip(min=0)
+        which.append(np.repeat(mine, count))
+        prices.append(values[np.arange(count.sum()) + np.repeat(start + count - count.cumsum(), count)])
+    return np.concatenate(which), np.concatenate(prices)
 
 
 @lru_cache(maxsize=16)
-def _algebra(blocks: tuple[Block, ...], normals: Normals, *, updating: bool) -> tuple[Volumes, Ints]:
+def _algebra(blocks: tuple[Block, ...], normals: Normals, robust: bool, updating: bool) -> tuple[Volumes, Ints] | None:
     """The regimes' volumes, and how much they take of each offer, as regime × offer × block."""
-    listed, taken, count = [], [], len(blocks)
-    edges = [(number, (normal,)) for number, normal in enumerate(normals) if normal != ALONG_X]
-    for sold in [(FULL,) * count] if updating else _cuts(count):
-        running = count - sold.count(NONE)
-        for up, down, buying in product(_cuts(count), _cuts(running), (False, True)):
-            used, idle = (down, up) if buying else (up, down)
-            if PART in idle:
+    found = list(islice(_regimes(blocks, normals, robust, updating), MOST_REGIMES + 1))
+    if len(found) > MOST_REGIMES:
+        return None
+    listed, taken = zip(*found, strict=True)
+    return Volumes(blocks, list(listed), normals), np.array(taken)
+
+
+def _regimes(
+    blocks: tuple[Block, ...], normals: Normals, robust: bool, updating: bool
+) -> Iterator[tuple[Regime, list[Taken]]]:
+    """Regulation goes in the blocks' order, which costs least. An optimistic day-ahead tie may go in any."""
+    count = len(blocks)
+    ahead = [(FULL,) * count] if updating else _cuts(count) if robust else product((FULL, PART, NONE), repeat=count)
+    for sold in ahead:
+        for up, running, buying in product(_cuts(count), _cuts(count - sold.count(NONE)), (False, True)):
+            left = iter(running)
+            down = tuple(MOOT if share == NONE else next(left) for share in sold)
+            if PART in (up if buying else down):
                 continue
-            offers = sold, up, down + (MOOT,) * (count - running)
-            for binding in product(*map(_bindings, blocks, *offers)):
-                for edge, pinned in edges if PART in used else [(-1, ())]:
-                    kind = int(_kind(PART in sold, buying, edge))
-                    listed.append(Regime(binding, (ALONG_X,) * (PART in sold) + pinned, UP if buying else DOWN, kind))
-                    taken.append(offers)
-    return Volumes(blocks, listed, normals), np.array(taken)
+            # A robust offer is taken in part only where it sets the price, and a ramp's kink then pins nothing.
+            wanted = (PART in sold, PART in up + down) if robust or updating else None
+            for binding in product(*map(_bindings, blocks, sold, up, down, [not wanted] * count)):
+                for at_breakpoint, edge, pinned in _pins(3 * count - sum(map(len, binding)), normals):
+                    regime = Regime(binding, pinned, UP if buying else DOWN, int(_kind(at_breakpoint, buying, edge)))
+                    if wanted in (None, (at_breakpoint, edge != NO_EDGE)) and regime.settles:
+                        yield regime, [sold, up, down]
 
 
-def _cuts(count: int) -> list[tuple[int, ...]]:
+def _pins(free: int, normals: Normals) -> Iterator[tuple[bool, int, Normals]]:
+    """What can pin so many free volumes: a day-ahead breakpoint, an intraday edge, both, or either end of an edge."""
+    if free in (0, 1):
+        yield free == 1, NO_EDGE, (ALONG_X,) * free
+    for edge, normal in enumerate(normals):
+        if normal != ALONG_X and free == 1:
+            yield False, edge, (normal,)
+        if normal != ALONG_X and free == 2:
+            yield from ((stop, edge, ((end, 0.0), normal)) for stop, end in ((True, 1.0), (False, 1.0), (False, -1.0)))
+
+
+def _cuts(count: int) -> list[Taken]:
+    """Some first blocks in full, and at most the next in part."""
     return [
-        ((FULL,) * full + (next_one,) + (NONE,) * count)[:count]
+        ((FULL,) * full + (following,) + (NONE,) * count)[:count]
         for full in range(count + 1)
-        for next_one in (NONE, PART)[: 1 + (full < count)]
+        for following in (NONE, PART)[: 1 + (full < count)]
     ]
 
 
-def _bindings(block: Block, sold: int, up: int, down: int) -> Iterator[regimes.Binding]:
-    """Regulation that is taken in full stops at the block's room or at its ramp limit."""
+def _bindings(block: Block, sold: int, up: int, down: int, kinks: bool) -> Iterator[Binding]:
+    """Regulation that is taken in full stops at the block's room, at its ramp limit, or at the kink where they meet."""
 
-    def stops(taken: int, none: int, *full: int) -> list[regimes.Binding]:
-        return {PART: [()], NONE: [(none,)], FULL: [(limit,) for limit in full if limit in block.limits]}[taken]
+    def stops(taken: int, none: int, room: int, ramp: int) -> list[Binding]:
+        if taken != FULL:
+            return [(none,) * (taken == NONE)]
+        return [(room,), (ramp,), (room, ramp)][: 1 + (ramp in block.limits) * (1 + (kinks and sold == PART))]
 
     rising = stops(up, regimes.NO_UP, regimes.HEADROOM, regimes.UP_RAMP)
     if sold == NONE:
@@ -172,7 +215,7 @@ def _ladders(offers: int, blocks: int) -> tuple[Forms, Ints, Ints]:
     return forms, forms.find(np.stack([ranks, -ranks]))[0], forms.find(order)[0]
 
 
-def _rungs(problem: Problem, levels: dict[int, Levels], taken: Ints, prices: Floats, face: Ints) -> Region:
+def _rungs(problem: Problem, levels: dict[int, Levels], taken: Ints, prices: Floats) -> Region:
     """The offers, as ranks among their levels, with which the auctions take what each match says."""
     forms, axes, order = _ladders(len(levels), taken.shape[2])
     tolerance, lower, upper, least, most = problem.rules.price_tolerance, [], [], [], []
@@ -181,11 +224,11 @@ def _rungs(problem: Problem, levels: dict[int, Levels], taken: Ints, prices: Flo
         most.append(_ranks(ladder, ladder.highest, tolerance)[1])
         above, below = _ranks(ladder, SELLS[offer] * prices[:, min(offer, 1)], tolerance)
         share = taken[:, offer]
-        lower.append(np.maximum(((share == PART) | (share == NONE)) * above[face, None], least[-1]))
-        upper.append(np.where(share <= PART, np.minimum(below[face, None], most[-1]), most[-1]))
+        lower.append(np.maximum(((share == PART) | (share == NONE)) * above[:, None], least[-1]))
+        upper.append(np.where(share <= PART, np.minimum(below[:, None], most[-1]), most[-1]))
     box = forms.box(np.concatenate(least), np.concatenate(most))
     box[axes], box[order] = (np.concatenate(most), -np.concatenate(least)), box[order].clip(max=0)
-    bounds = np.tile(box, (len(face), 1))
+    bounds = np.tile(box, (len(taken), 1))
     bounds[:, axes[0]], bounds[:, axes[1]] = np.hstack(upper), -np.hstack(lower)
-    no_terms = np.zeros((len(face), 0), dtype=int)
+    no_terms = np.zeros((len(taken), 0), dtype=int)
     return Region(Space(forms, box, 0.01, 1.0), bounds, no_terms, no_terms.astype(float))

@@ -20,7 +20,7 @@ class Forms:
         self._keys, first = np.unique(_keys(unit), return_index=True)
         self.matrix: Floats = unit[first]
         self.opposite = self.find(-self.matrix)[0]
-        self.whole: Bools = (np.abs(self.matrix - self.matrix.round()) < GRAIN).all(axis=1)
+        self.whole = np.asarray((np.abs(self.matrix - self.matrix.round()) < GRAIN).all(axis=1))
 
     def __len__(self) -> int:
         return len(self.matrix)

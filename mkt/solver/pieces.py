@@ -180,7 +180,8 @@ class _Search:
             children = self._visit(children[0] if children else heapq.heappop(waiting))
         left = [-node.shortfall for node in (*waiting, *children)]
         bound = max([self._bound, *left])
-        return Best(*self._found, bound, self._value > NEVER and bound <= self._cutoff)
+        chosen, point = self._found
+        return Best(chosen, point, bound, self._value > NEVER and bound <= self._cutoff)
 
     @property
     def _cutoff(self) -> float:
@@ -232,17 +233,16 @@ class _Search:
             return []
         pieces, leaders = self._pieces, node.leaders
         sides = np.minimum(pieces.bounds[leaders], node.box)
-        if (clashing := sides + sides.min(axis=0)[pieces.opposite] < -pieces.tolerance).any():
-            return self._split_at_a_side(node, sides, clashing)
-        self._try(leaders)
-        if self._pruned(node.bound):
-            return []
-        # The leaders' bounds allow a common point, but they do not all peak in one.
+        apart = sides + sides.min(axis=0)[pieces.opposite] < -pieces.tolerance
+        if not apart.any():
+            self._try(leaders)
+            if self._pruned(node.bound):
+                return []
+        # A side also clashes if it keeps another leader from its peak.
         term, weight, peaks = pieces.term[leaders], pieces.weight[leaders], pieces.peaks(leaders, node.box)
-        wanted = np.full(len(node.box), -np.inf)
+        wanted, inside = np.full(len(node.box), -np.inf), sides + 2 * pieces.tolerance
         np.maximum.at(wanted, term[weight > 0], peaks[weight > 0])
-        inside = sides + 2 * pieces.tolerance
-        if (clashing := inside < wanted).any():
+        if (clashing := apart | (inside < wanted)).any():
             return self._split_at_a_side(node, sides, clashing)
         if (settled := np.bincount(node.group) == 1).any():  # these groups' slopes can be added before bounding
             finer = pieces.highest(leaders[settled], sides[settled].min(axis=0))[1] + node.best[~settled].sum()
@@ -270,13 +270,14 @@ class _Search:
                 self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
 
     def _split_at_a_side(self, node: _Rated, sides: Floats, clashing: Bools) -> list[_Node]:
-        """Of the leaders' sides that clash, take the one that lowers the bound most in both children."""
+        """Of each form's median clashing side, take the one that lowers the bound most in both children."""
         pieces, alive, bound = self._pieces, node.alive, node.bound
-        which, form = np.nonzero(clashing)
-        cut = sides[which, form]
+        form = np.flatnonzero(count := clashing.sum(axis=0))
         if len(form) > CANDIDATES:  # forms in few variables imply most about the others
-            simplest = np.argsort(np.count_nonzero(pieces.matrix[form], axis=1), kind="stable")[:CANDIDATES]
-            form, cut = form[simplest], cut[simplest]
+            rank = np.count_nonzero(pieces.matrix[form], axis=1) - count[form] / len(sides)
+            form = form[np.argsort(rank, kind="stable")[:CANDIDATES]]
+        ordered = np.sort(np.where(clashing, sides, np.inf)[:, form], axis=0)
+        cut = ordered[(count[form] - 1) // 2, np.arange(len(form))]
         forms = np.concatenate([form, pieces.opposite[form]])[:, None]
         cuts = np.concatenate([cut, -cut - 2 * pieces.tolerance[form]])[:, None]
         left = np.where(pieces.least[forms, alive] <= cuts, node.values, NEVER)

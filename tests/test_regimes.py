@@ -1,0 +1,103 @@
+"""The residual method's two searches, over regimes and over binaries, as checks on each other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import CONDUCTS, awkward, seeds
+
+from mkt.bilevel import joint_regimes, sequential_regimes
+from mkt.bilevel.problem import Problem
+from mkt.bilevel.strategy import Method, best_offers
+from mkt.case.load import load_case
+from mkt.market.clearing import DAY_AHEAD_ONLY, INTRADAY_ONLY, TOGETHER, Clearing
+from mkt.simulation.hour import Hour
+from mkt.simulation.year import prepare
+from mkt.solver import pieces
+from mkt.studies.options import Options
+
+TOLERANCE = 1e-4
+
+
+@pytest.fixture
+def both(monkeypatch):
+    """The certified profit by each search, and whether the one over regimes proved its own."""
+
+    def solve(problem, robust=False):
+        module = joint_regimes if problem.clearing.sessions == TOGETHER else sequential_regimes
+        search, answers, profits = module.search, [], []
+
+        def watched(*arguments, **named):
+            answers.append(search(*arguments, **named))
+            return answers[-1]
+
+        for stand_in in (watched, lambda *arguments, **named: None):
+            with monkeypatch.context() as patch:
+                patch.setattr(module, "search", stand_in)
+                strategy = best_offers(problem, Method("residual", robust))
+            assert strategy.proven
+            profits.append(strategy.play.profit)
+        return *profits, any(answer and answer.proven for answer in answers)
+
+    return solve
+
+
+def updating(problem):
+    """The intraday market alone, after the first scenario's day-ahead market."""
+    market, scenarios = problem.market, problem.scenarios
+    booked = Clearing(market, DAY_AHEAD_ONLY, scenarios.only(0)).schedule(market.costs)
+    known = {name: getattr(scenarios, name)[[0] * len(scenarios)] for name in ("demand", "forecast")}
+    return Problem(Clearing(market, INTRADAY_ONLY, replace(scenarios, **known), booked), problem.conduct)
+
+
+def one_unit(seed):
+    case = awkward(seed, own_units=1, scenarios=3 + seed % 2)
+    return case | {"offering": CONDUCTS[seed // 2 % len(CONDUCTS)] if seed % 2 else {}}
+
+
+@seeds(10, 400)
+def test_the_searches_agree(problems, both, seed):
+    sequential, joint = problems(one_unit(seed)).values()
+    intraday = updating(sequential)
+    for problem, robust in [(joint, False), *((one, ties) for one in (sequential, intraday) for ties in (False, True))]:
+        by_regimes, by_binaries, used = both(problem, robust)
+        assert by_regimes == pytest.approx(by_binaries, abs=TOLERANCE)
+        assert used or not problem.has_choice or seed >= 10
+
+
+def test_the_binaries_take_over_where_the_regimes_give_up(problems, both, monkeypatch):
+    """The published optima of the Nordic case."""
+    monkeypatch.setattr(pieces, "NODES_PER_GROUP", 0)
+    for problem, profit in zip(problems("nordic").values(), (154_750, 152_625), strict=True):
+        assert both(problem) == (pytest.approx(profit), pytest.approx(profit), False)
+
+
+@pytest.fixture(scope="module")
+def hard_hour():
+    game = prepare(load_case("nordic-year"), Options(), 1, None).game
+
+    def build(time):
+        hour = Hour(game, int(np.flatnonzero(game.past.times == np.datetime64(time))[0]))
+        return Problem(Clearing(hour.believed, TOGETHER, hour.outlook), game.conduct)
+
+    return build
+
+
+# In these hours the binaries need thousands of nodes. The profits are theirs, and the slow test finds them again.
+HARD = {"2002-12-07T14": 7889.5, "2002-08-21T11": 4238.2, "2002-11-06T01": 2975.9, "2002-09-25T08": 4379.7}
+
+
+@pytest.mark.parametrize(("time", "profit"), HARD.items())
+def test_the_joint_designs_hard_hours(hard_hour, time, profit):
+    strategy = best_offers(hard_hour(time), Method())
+    assert strategy.proven
+    assert strategy.play.profit == pytest.approx(profit, abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("time", "profit"), HARD.items())
+def test_the_binaries_find_the_hard_hours_profits(hard_hour, both, time, profit):
+    by_regimes, by_binaries, used = both(hard_hour(time))
+    assert used
+    assert by_binaries == pytest.approx(profit, abs=0.05)
+    assert by_regimes == pytest.approx(by_binaries, abs=1e-2)
