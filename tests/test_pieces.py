@@ -12,7 +12,7 @@ from mkt.solver.milp import Limits
 
 FORMS = Forms(np.array([(1.0, 1, 0), (1, -1, 0), (0, 1, -1), (1, 0, -1), (2, 1, -1)]))
 SPACE = Space(FORMS, FORMS.box(np.zeros(3), np.full(3, 10.0)), 1e-7)
-GROUPS, EACH = 3, 5
+GROUPS, EACH, SAME = 3, 5, 1e-4
 
 
 def drawn(seed):
@@ -42,15 +42,15 @@ def by_every_combination(base, region):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_search_finds_the_best_combination(seed):
     group, base, region = drawn(seed)
-    best, most = pieces.best_pieces(GROUPS, group, base, [region], Limits()), by_every_combination(base, region)
+    best, most = pieces.best_pieces(GROUPS, group, base, [region], Limits(), SAME), by_every_combination(base, region)
     assert best.proven
     assert group[best.pieces].tolist() == list(range(GROUPS))
     assert (FORMS.matrix @ best.point <= region.bounds[best.pieces] + 1e-6).all()
     assert [base[best.pieces].sum() + slope(region, best.pieces) @ best.point, best.bound] == pytest.approx([most] * 2)
 
-    beaten = pieces.best_pieces(GROUPS, group, base, [region], Limits(known=most + 1))
+    beaten = pieces.best_pieces(GROUPS, group, base, [region], Limits(known=most + 1), SAME)
     assert (beaten.pieces, beaten.bound, beaten.proven) == (None, most + 1, True)
-    stopped = pieces.best_pieces(GROUPS, group, base, [region], Limits(seconds=0))
+    stopped = pieces.best_pieces(GROUPS, group, base, [region], Limits(seconds=0), SAME)
     assert not stopped.proven
     assert stopped.bound >= most
 

@@ -8,6 +8,7 @@ from cases import CONDUCTS, awkward, seeds
 
 from mkt.bilevel import joint_regimes, sequential_regimes
 from mkt.bilevel.problem import Problem
+from mkt.bilevel.regimes import normals_of
 from mkt.bilevel.strategy import Method, best_offers
 from mkt.case.load import load_case
 from mkt.market.clearing import DAY_AHEAD_ONLY, INTRADAY_ONLY, TOGETHER, Clearing
@@ -63,6 +64,12 @@ def test_the_searches_agree(problems, both, seed):
         by_regimes, by_binaries, used = both(problem, robust)
         assert by_regimes == pytest.approx(by_binaries, abs=TOLERANCE)
         assert used or not problem.has_choice or seed >= 10
+
+
+def test_directions_are_freed_of_rounding_or_refused():
+    """Two that all but coincide would give regimes with slopes of millions."""
+    assert normals_of([(74.99999737, 75.0), (-10.0, -30.0)]) == ((0, 1), (1 / 3, 1), (1, 0), (1, 1))
+    assert normals_of([(0.9999, 1.0)]) is None
 
 
 def test_the_binaries_take_over_where_the_regimes_give_up(problems, both, monkeypatch):

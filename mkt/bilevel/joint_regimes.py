@@ -54,7 +54,9 @@ def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: 
     matches = matches.some(kept)
     scenario = faces.scenario[matches.face]
     base, quantities = volumes.earnings(problem, matches, scenario, faces.prices[matches.face, 0])
-    best = best_pieces(len(cells), scenario, base + more[kept], [quantities, offers.some(kept)], limits)
+    best = best_pieces(
+        len(cells), scenario, base + more[kept], [quantities, offers.some(kept)], limits, problem.money_tolerance
+    )
     if best.pieces is None or best.point is None:
         return Search(None, best.bound, best.proven)
     quantity, asked = np.split(best.point, [len(blocks)])
@@ -74,8 +76,7 @@ def _faces(cells: list[list[Cell]], tolerance: float) -> _Faces | None:
     scenarios, points, met = zip(*found, strict=True)
     sales, prices, planes = regimes.padded(points), regimes.padded(met), np.array(list(map(len, met)))
     steps = prices[:, 0] - prices[:, min(1, prices.shape[1] - 1)]
-    normals = regimes.normals_of(steps[planes == 2].tolist())
-    if len(normals) > regimes.MOST_NORMALS:
+    if not (normals := regimes.normals_of(steps[planes == 2].tolist())):
         return None
     along = np.abs(steps @ (normals / np.linalg.norm(normals, axis=1, keepdims=True)).T).argmax(axis=1)
     kind = np.select([planes == 1, planes == 2], [CELL, EDGE + along], CORNER)

@@ -6,7 +6,7 @@ once for each regime, and serves every face of every scenario and hour.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,8 @@ SALES = np.array([(1, 0, 0), (0, 1, -1)])  # from (sold, up, down) to (x, y)
 ALONG_X, ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 SINGULAR = 1e-9
 MOST_NORMALS = 6  # a transport network gives three or four, and DC power flow any number
+LEAST_ANGLE = 1e-3  # between two of them, in radians or so
+NOISE = 1e-6  # in one's slope
 Binding = tuple[int, ...]
 Normals = tuple[Point, ...]
 
@@ -89,10 +91,23 @@ def blocks_of(problem: Problem) -> tuple[Block, ...]:
     return tuple(Block(*row) for row in sizes.T.tolist())
 
 
-def normals_of(rows: Iterable[Point]) -> Normals:
-    """The rows' directions, with those of the firm's own reach, whatever their sign."""
-    family = Forms(np.array([(1.0, 1.0), *rows])).matrix.round(11) + 0.0
-    return tuple(sorted((a, b) for a, b in family.tolist() if (a, b) > (0, 0)))
+def normals_of(rows: Iterable[Sequence[float]]) -> Normals | None:
+    """The rows' directions, whatever their sign, with those of the firm's own reach. None if they are unwieldy.
+
+    Directions are mostly simple fractions, and those of a very short segment come with rounding errors.
+    """
+    found = {ALONG_X, ALONG_Y, (1.0, 1.0)}
+    for a, b in set(map(tuple, rows)):
+        a, b = (_simplified(value / max(abs(a), abs(b))) for value in (a, b))
+        found.add(max((a + 0.0, b + 0.0), (0.0 - a, 0.0 - b)))
+    apart = all(abs(a * d - b * c) > LEAST_ANGLE for (a, b), (c, d) in combinations(found, 2))
+    return tuple(sorted(found)) if apart and len(found) <= MOST_NORMALS else None
+
+
+def _simplified(value: float) -> float:
+    return next(
+        (round(value * n) / n for n in range(1, 100) if abs(value - round(value * n) / n) < NOISE), round(value, 12)
+    )
 
 
 def padded(polygons: Sequence[Sequence[Point]]) -> Floats:

@@ -42,7 +42,7 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
         if len(cells) > 1 and not problem.updating
         for first, second in meeting(cells, rivals.tolerance)[0]
     )
-    if len(normals) > regimes.MOST_NORMALS or 0 < lot < FINEST_LOT * rivals.tolerance:
+    if not normals or 0 < lot < FINEST_LOT * rivals.tolerance:
         return None
     algebra, paired = _algebra(blocks, normals, robust, problem.updating), _paired(problem, rivals, normals)
     if not (algebra and paired):
@@ -65,7 +65,9 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
     matches = matches.some(kept)
     scenario = np.array([patch.scenario for patch in rivals.intraday])[second[matches.face]]
     base, quantities = volumes.earnings(problem, matches, scenario, prices[kept])
-    best = best_pieces(len(problem.scenarios), scenario, base, [quantities, rungs.some(kept)], limits)
+    best = best_pieces(
+        len(problem.scenarios), scenario, base, [quantities, rungs.some(kept)], limits, problem.money_tolerance
+    )
     if best.pieces is None or best.point is None:
         return Search(None, best.bound, best.proven)
 

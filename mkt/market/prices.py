@@ -9,6 +9,7 @@ from mkt.solver.lp import Solution, Solver
 from mkt.solver.program import Program
 
 FEW_PRICES = 16  # with more, it pays to find out first in which directions they can move at all
+EITHER_SIMPLEX = 0  # only the objective changes between solves, which suits the primal method
 PARALLEL = 6  # decimals to which two directions must agree
 
 
@@ -36,7 +37,7 @@ class SupportingPrices:
             face = replace(face, matrix=weighted.T)
         if limits is not None:
             face.lower[rows], face.upper[rows] = limits
-        self._solver = Solver(face)
+        self._solver = Solver(face, simplex_strategy=EITHER_SIMPLEX)
         self._rows, self._size, self._tolerance = rows, len(program.row_lower), price_tolerance
         self._deciding = list(range(rows.shape[1]))  # the prices, in listed order, that settle all the others
 

@@ -54,9 +54,12 @@ class Best:
     proven: bool
 
 
-def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region], limits: Limits) -> Best:
-    """The most that one piece of each group can add up to. A piece is worth `base` and its terms in each region."""
-    return _Search(_Pieces(groups, group, base, regions), limits).run()
+def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region], limits: Limits, same: float) -> Best:
+    """The most that one piece of each group can add up to. A piece is worth `base` and its terms in each region.
+
+    Whatever the tolerances on the forms, values that differ by more than a few times `same` never pass for equal.
+    """
+    return _Search(_Pieces(groups, group, base, regions), limits, same).run()
 
 
 class _Pieces:
@@ -156,14 +159,14 @@ class _Rated:
 
 
 class _Search:
-    def __init__(self, pieces: _Pieces, limits: Limits) -> None:
+    def __init__(self, pieces: _Pieces, limits: Limits, same: float) -> None:
         self._pieces, self._limits = pieces, limits
         self._value = self._bound = NEVER if limits.known is None else limits.known  # the bound of what is pruned
         self._found: tuple[Ints, Floats] | tuple[None, None] = None, None
         self._tried: set[bytes] = set()
         blur = np.zeros(len(pieces.groups))
         np.maximum.at(blur, pieces.group, (pieces.weight * pieces.tolerance[pieces.term]).sum(axis=1))
-        self._blur = ROUNDINGS * float(blur.sum())
+        self._blur = ROUNDINGS * min(float(blur.sum()), same)
 
     def run(self) -> Best:
         """Dive from the best open node to a leaf, again and again."""
