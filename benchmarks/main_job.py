@@ -22,11 +22,10 @@ def thousand_hours(exports: Path) -> str:
     whole, designs = [], []
     for name, run in runs.items():
         hours = run.result["hours"]
-        whole.append((name, run.time, f"{run.megabytes:,.0f}", f"{hours['gap'].max():.1e}", run.status))
+        whole.append((name, run.time, *_health(run)))
         for design, seconds in hours.groupby("design", sort=False)["seconds"]:
             figures = (f"{value:.3f}" for value in (seconds.median(), seconds.mean(), seconds.max()))
             designs.append((f"{name}, {design}", *figures, int((seconds > SLOW).sum())))
-    alone, both = (command("simulate", "--hours", 100, "--workers", count) for count in (1, 2))
     return f"""## 1000 hours, three designs
 
 `mkt simulate --hours 1000 --workers 2`, with robust ties, as a whole process.
@@ -37,11 +36,26 @@ Memory is the peak of the largest process.
 Seconds for one hour of one design, with both of its optimisations and all its clearings:
 
 {table(["History and design", "Median", "Mean", "Slowest", f"Hours above {SLOW:g} s"], designs)}
-
-100 hours take {alone.time} s with one worker and {both.time} s with two, a ratio of {alone.seconds / both.seconds:.2f}.
-With two workers, 1000 hours take {runs["synthetic"].seconds / both.seconds:.1f} times as long as 100, and \
-{runs["synthetic"].megabytes / both.megabytes:.2f} times the memory.
 """
+
+
+def scaling() -> str:
+    sizes = (100, 2), (1000, 2), (8760, 2), (1000, 1)
+    runs = {size: command("simulate", "--hours", size[0], "--workers", size[1]) for size in sizes}
+    rows = [
+        (f"{hours:,}", workers, run.time, f"{run.seconds / hours / runs[1000, 2].seconds * 1000:.2f}", *_health(run))
+        for (hours, workers), run in runs.items()
+    ]
+    return f"""## As hours and workers grow
+
+Three designs on the synthetic history. The ratio is of the time for each hour, to that of 1000 hours on two workers.
+
+{table(["Hours", "Workers", "Seconds", "Ratio", "MB", "Largest gap", "Exit status"], rows)}
+"""
+
+
+def _health(run: Measured) -> tuple[str, str, int | None]:
+    return f"{run.megabytes:,.0f}", f"{run.result['hours']['gap'].max():.1e}", run.status
 
 
 def competitive_hours() -> str:

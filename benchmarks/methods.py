@@ -1,11 +1,10 @@
 """The residual method against the KKT method, and as the problem grows."""
 
 import time
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from measuring import table
+from measuring import command, settings, table
 
 from mkt.bilevel.problem import Problem
 from mkt.bilevel.strategy import Method, best_offers
@@ -13,19 +12,15 @@ from mkt.case.load import load_case
 from mkt.market.clearing import Clearing
 from mkt.simulation.hour import Game, Hour
 from mkt.simulation.workers import Workers
-from mkt.simulation.year import GAP, Year, prepare
+from mkt.simulation.year import GAP, prepare
 from mkt.solver.milp import Limits
 from mkt.studies.offering import SESSIONS
 from mkt.studies.options import Options
 
 HOURS, CAP = 20, 60.0
-GROWTH_HOURS, GROWTH_CAP = 10, 5.0
+GROWTH_CAP = 5.0
 DESIGNS = ("sequential", "joint")
 Task = tuple[Game, int, str, Method]
-
-
-def _year(hours: int, settings: Sequence[str] = ()) -> Year:
-    return prepare(load_case("nordic-year", settings), Options(), hours, None)
 
 
 def _timed(tasks: list[Task], number: int) -> tuple[float, float, bool]:
@@ -44,7 +39,7 @@ def _measure(tasks: list[Task]) -> pd.DataFrame:
 
 
 def against_kkt() -> str:
-    year = _year(HOURS)
+    year = prepare(load_case("nordic-year"), Options(), HOURS, None)
     keys = [
         (design, solver, hour) for design in DESIGNS for solver in ("kkt", "residual") for hour in year.hours.tolist()
     ]
@@ -86,21 +81,23 @@ def growth() -> str:
         rivals = _blocks("technologies.hydro", 2 * factor, 20, 30, (30, 40), (20, 15))
         rivals += _blocks("technologies.thermal", 2 * factor, 40, 50, (60, 80), (10, 5))
         cases[f"rival blocks × {factor}"] = [*rivals, *_blocks("units.SP", 2, 20, 30, (30, 40), (20, 15))]
-    rows, method = [], Method("residual", False, Limits(GAP, GROWTH_CAP))
-    for name, settings in cases.items():
-        year = _year(GROWTH_HOURS, settings)
-        measured = _measure([(year.game, hour, design, method) for design in DESIGNS for hour in year.hours.tolist()])
-        parts = measured[:GROWTH_HOURS], measured[GROWTH_HOURS:]
-        rows.append(
-            (name, *(cell for part in parts for cell in (f"{part['seconds'].median():.2f}", int(part["proven"].sum()))))
-        )
+    rows = []
+    for name, changes in cases.items():
+        count = 2 if name.endswith("× 100") else HOURS  # such an hour takes minutes
+        run = command("simulate", "--hours", count, "--workers", 2, "--time-limit", GROWTH_CAP, *settings(*changes))
+        hours = run.result["hours"].set_index("design")
+        cells = [
+            cell
+            for seconds, gap in (hours.loc[design, ["seconds", "gap"]].to_numpy().T for design in DESIGNS)
+            for cell in (f"{np.median(seconds):.2f} ({seconds.max():.1f})", f"{(gap <= GAP).sum()} of {count}")
+        ]
+        rows.append((name, *cells, f"{run.megabytes:,.0f}"))
     return f"""## As one hour's problem grows
 
-Median seconds over {GROWTH_HOURS} sampled hours, optimistic ties, and how many were proven
-within {GROWTH_CAP:g} s of search.
-Added blocks have costs spread over the same range.
+`mkt simulate --workers 2 --time-limit {GROWTH_CAP:g}`: the median (and the most) seconds for an hour, and the hours
+in which both searches reached their gap. Added blocks have costs spread over the same range.
 
-{table(["Case", "Sequential", "Proven", "Joint", "Proven"], rows)}
+{table(["Case", "Sequential", "Proven", "Joint", "Proven", "MB"], rows)}
 """
 
 

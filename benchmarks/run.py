@@ -35,6 +35,7 @@ def main() -> None:
     sections = {
         "machine": machine,
         "hours": lambda: main_job.thousand_hours(given.data / "nordpool" / "2017"),
+        "scaling": main_job.scaling,
         "competitive": main_job.competitive_hours,
         "studies": lambda: studies.other_studies(given.data / "omie" / "OfferAndDemandCurve_1_20090102.TXT"),
         "cmt": lambda: studies.congestion(PAGE.with_name("rounds.svg")),

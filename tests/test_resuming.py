@@ -268,9 +268,10 @@ def test_a_damaged_list_of_inputs_loses_nothing(interrupted, carry_on, text):
     assert carry_on() == 4
 
 
-def test_hours_of_another_version_are_played_again(interrupted, carry_on, monkeypatch):
+def test_a_later_version_carries_on_and_says_so(interrupted, carry_on, out, monkeypatch):
     monkeypatch.setattr(checkpoints, "__version__", "99")
-    assert carry_on() == 0
+    assert carry_on() == 4
+    assert f"across versions of mkt ({mkt.__version__}, 99)" in mkt.load(out).notes[-1]
 
 
 def test_changed_inputs_are_refused(case, out, interrupted, carry_on, tmp_path):

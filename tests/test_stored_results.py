@@ -42,6 +42,15 @@ def test_todays_results_keep_its_tables_columns_and_metrics(folder, tmp_path):
     assert set(stored.record) <= set(today.record)
 
 
+def test_a_stored_run_carries_on(tmp_path):
+    """Two of its three hours are saved. The profits are those that the version which saved them gave for all three."""
+    folder, seen = shutil.copytree(STORED / "checkpoints-2", tmp_path / "run"), []
+    options = {"hours": 3, "workers": 1, "out": folder / "out", "progress": lambda done, _: seen.append(done)}
+    hours = mkt.simulate(folder / "case.yaml", **options)["hours"]
+    assert seen[0] == 2
+    assert hours.query("design == 'sequential'")["profit"].tolist() == pytest.approx([374.554, 352.872, 199.16])
+
+
 def test_a_later_format_is_refused(folder):
     record = json.loads((folder / "run.json").read_bytes())
     (folder / "run.json").write_text(json.dumps(record | {"format": FORMAT + 1}))

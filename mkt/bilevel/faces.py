@@ -95,20 +95,20 @@ def day_ahead_patches(segments: list[Segment], reach: Reach, hair: float) -> Ite
             yield position, (True, 1, min(segment.price, following.price), max(segment.price, following.price), corners)
 
 
-def intraday_patches(cells: list[Cell], reach: Reach, hair: float) -> Iterator[Shape]:
+def intraday_patches(cells: list[Cell], reach: Reach, hair: float, same_price: float) -> Iterator[Shape]:
     """Those of one segment, none of which crosses y = 0."""
     for cell in cells:
         for way, part in _parts(cell.corners, reach, hair):
             yield False, way, cell.plane.y_price, cell.plane.y_price, part
-    for cell, edge, other in _edges(cells, reach):
+    for cell, edge, other in _edges(cells, reach, same_price):
         for way, part in _parts(edge, reach, hair):
             yield True, way, other.y_price, cell.plane.y_price, part
 
 
-def _edges(cells: list[Cell], reach: Reach) -> Iterator[tuple[Cell, Polygon, Plane]]:
+def _edges(cells: list[Cell], reach: Reach, same_price: float) -> Iterator[tuple[Cell, Polygon, Plane]]:
     """Where a cell borders on one with a lower intraday price."""
     for cell in cells:
-        lower = [other.plane for other in cells if other.plane.y_price < cell.plane.y_price]
+        lower = [other.plane for other in cells if other.plane.y_price < cell.plane.y_price - same_price]
         for edge in borders(cell.corners) if lower else ():
             middle = centre(edge)
             leads = [cell.plane.lead(other, middle) for other in lower]

@@ -38,7 +38,8 @@ def search_sequential(problem: Problem, limits: Limits, *, robust: bool) -> Sear
     rival_prices = day_ahead_prices, intraday_prices, intraday_prices
     offers = [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN]
     levels = {offer: offer_levels(problem, offer, rival_prices[offer], robust=robust) for offer in offers}
-    rivals = Rivals(list(cells.values()), *_patches(segments, cells, reach, hair), levels, reach.tolerance)
+    patches = _patches(segments, cells, reach, hair, problem.rules.price_tolerance)
+    rivals = Rivals(list(cells.values()), *patches, levels, reach.tolerance)
     by_regimes = partial(sequential_regimes.search, problem, rivals, robust=robust)
     search = with_fallback(by_regimes, partial(_by_binaries, problem, rivals, robust=robust), limits)
     return replace(search, allowance=2 * (INTRADAY_HAIRS + 1) * hair * problem.rules.spread)
@@ -101,7 +102,11 @@ def _explore(
 
 
 def _patches(
-    segments: list[list[Segment]], cells: dict[tuple[int, int], list[Cell]], reach: Reach, hair: float
+    segments: list[list[Segment]],
+    cells: dict[tuple[int, int], list[Cell]],
+    reach: Reach,
+    hair: float,
+    same_price: float,
 ) -> tuple[list[Patch], list[Patch]]:
     number = {key: index for index, key in enumerate(cells)}
     day_ahead = [
@@ -113,7 +118,7 @@ def _patches(
     intraday = [
         Patch(key[0], number[key], *shape)
         for key, found in cells.items()
-        for shape in intraday_patches(found, reach, hair)
+        for shape in intraday_patches(found, reach, hair, same_price)
     ]
     return day_ahead, intraday
 

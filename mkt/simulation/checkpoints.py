@@ -11,7 +11,7 @@ from mkt.errors import InputError, StorageError
 from mkt.results.folder import Folder, holds_checkpoints, write_atomically
 
 INPUTS = "inputs.json"
-FORMAT = 2
+FORMAT = (2, "0.1.0")  # its number, and the version that first wrote it
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -19,16 +19,17 @@ class Checkpoints:
     """One file for each finished item. A file that a crash or a disk has damaged counts as unfinished.
 
     `inputs` is all that the results depend on. `extent` is how much is computed, which a later run may raise.
+    `versions` are those of mkt that have worked on the run, this one included.
     The folder is untouched until an item is saved, so a run that fails to start destroys nothing and blocks nothing.
     """
 
     def __init__(self, folder: Folder, inputs: dict[str, Any], extent: int, *, overwrite: bool) -> None:
         self._path, self._begun = folder.checkpoints, False
         self.identity = json.loads(json.dumps({"inputs": inputs, "extent": extent}))
-        # Another version may give other numbers, and one table must not mix the two.
-        self._seal = hashlib.sha256(json.dumps([FORMAT, __version__, inputs]).encode()).digest()
+        self._seal = hashlib.sha256(json.dumps([*FORMAT, inputs]).encode()).digest()
         unfinished = self._read_identity()
         self._foreign = bool(unfinished) and unfinished["inputs"] != self.identity["inputs"]
+        self.versions = sorted({__version__, *(() if self._foreign else unfinished.get("versions", ()))})
         if not overwrite and (earlier := unfinished or folder.record.get("identity")):
             self._refuse_change(folder, earlier, "an unfinished run" if unfinished else "results")
 
@@ -58,7 +59,7 @@ class Checkpoints:
             self._path.mkdir(exist_ok=True)
         except OSError as error:
             raise StorageError(f"{self._path}: cannot be written: {error.strerror}.") from None
-        write_atomically(self._path / INPUTS, json.dumps(self.identity).encode())
+        write_atomically(self._path / INPUTS, json.dumps(self.identity | {"versions": self.versions}).encode())
         self._begun, self._foreign = True, False
 
     def _checksum(self, item: int, content: bytes) -> bytes:
@@ -70,6 +71,7 @@ class Checkpoints:
         try:
             found = json.loads((self._path / INPUTS).read_bytes())
             identity = {"inputs": dict(found["inputs"]), "extent": int(found["extent"])}
+            identity["versions"] = [str(version) for version in found.get("versions", FORMAT[1:])]
         except (OSError, ValueError, TypeError, KeyError):
             return {}
         return identity if holds_checkpoints(self._path) else {}

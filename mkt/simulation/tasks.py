@@ -54,6 +54,11 @@ class Tasks:
     def finish(self, result: Result, *, csv: bool, files: dict[str, str]) -> None:
         if self._folder and self._saved:
             result.record["identity"] = self._saved.identity
+            if len(versions := self._saved.versions) > 1:
+                result.notes.append(
+                    f"The run was carried on across versions of mkt ({', '.join(versions)}), which may settle on "
+                    "different offers. Run it again to have all from this version."
+                )
             self._folder.save(result, csv=csv, files=files)
 
     def _advance(self, count: int) -> None:

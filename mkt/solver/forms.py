@@ -8,6 +8,7 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 
 GRAIN = 1 / 1_000_000_002  # of coefficients, where the largest is 1; halves and thirds are whole multiples of it
+AT_ONCE = 100_000  # sums; more only cost memory
 
 
 class Forms:
@@ -51,6 +52,8 @@ class Forms:
     def tightened(self, bounds: Floats) -> Floats:
         """The same polyhedra, with each bound lowered to what any two others imply. Forms are on the last axis."""
         first, second, share, starts = self._sums
+        if bounds.ndim > 1 and len(bounds) > (some := 1 + AT_ONCE // len(first)):
+            return np.concatenate([self.tightened(bounds[at : at + some]) for at in range(0, len(bounds), some)])
         return np.asarray(np.minimum.reduceat((bounds[..., first] + bounds[..., second]) * share, starts, axis=-1))
 
 
