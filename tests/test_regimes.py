@@ -11,7 +11,7 @@ from mkt.bilevel.problem import Problem
 from mkt.bilevel.regimes import normals_of
 from mkt.bilevel.strategy import Method, best_offers
 from mkt.case.load import load_case
-from mkt.market.clearing import DAY_AHEAD_ONLY, INTRADAY_ONLY, TOGETHER, Clearing
+from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing
 from mkt.simulation.hour import Hour
 from mkt.simulation.year import prepare
 from mkt.solver import pieces
@@ -83,9 +83,9 @@ def test_the_binaries_take_over_where_the_regimes_give_up(problems, both, monkey
 def hard_hour():
     game = prepare(load_case("nordic-year"), Options(), 1, None).game
 
-    def build(time):
+    def build(time, sessions=TOGETHER):
         hour = Hour(game, int(np.flatnonzero(game.past.times == np.datetime64(time))[0]))
-        return Problem(Clearing(hour.believed, TOGETHER, hour.outlook), game.conduct)
+        return Problem(Clearing(hour.believed, sessions, hour.outlook), game.conduct)
 
     return build
 
@@ -99,6 +99,12 @@ def test_the_joint_designs_hard_hours(hard_hour, time, profit):
     strategy = best_offers(hard_hour(time), Method())
     assert strategy.proven
     assert strategy.play.profit == pytest.approx(profit, abs=0.05)
+
+
+def test_an_edge_that_rounding_has_tilted_stays_with_the_regimes(hard_hour, both):
+    by_regimes, by_binaries, used = both(hard_hour("2002-05-03T22", IN_TURN), robust=True)
+    assert used
+    assert by_regimes == pytest.approx(by_binaries, abs=0.05)
 
 
 @pytest.mark.slow

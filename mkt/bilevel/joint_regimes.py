@@ -101,7 +101,7 @@ def _algebra(blocks: tuple[Block, ...], followed: tuple[int, ...], normals: Norm
 
 @lru_cache(maxsize=16)
 def _chains(blocks: tuple[Block, ...], followed: tuple[int, ...]) -> list[Chain]:
-    """A binding for each block, leaving the operator at most two degrees of freedom. None if there are too many."""
+    """A binding for each block, leaving the operator at most two degrees of freedom. Empty if there are too many."""
     chains: list[Chain] = [()]
     for number, block in enumerate(blocks):
         chains = [

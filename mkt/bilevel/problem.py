@@ -132,11 +132,9 @@ def with_fallback(
     if first.proven or (left is not None and left <= 0):
         return first
     second = general(replace(limits, seconds=left))
-    return (
-        second
-        if second.proven
-        else replace(second, plan=first.plan or second.plan, bound=min(first.bound, second.bound))
-    )
+    if second.proven:
+        return second
+    return replace(second, plan=first.plan or second.plan, bound=min(first.bound, second.bound))
 
 
 def add_offer_prices(model: Builder, problem: Problem) -> Ints:

@@ -8,6 +8,7 @@ is another regime, or where breakpoints of the rivals' pin them.
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from mkt.bilevel import regimes
 from mkt.bilevel.faces import Patch, Rivals
 from mkt.bilevel.ladder import Levels
 from mkt.bilevel.problem import Plan, Problem, Search
-from mkt.bilevel.regimes import ALONG_X, Binding, Block, Normals, Regime, Volumes
-from mkt.bilevel.surface import meeting
-from mkt.market.market import DOWN, SELLS, UP, Offers
+from mkt.bilevel.regimes import ALONG_X, Binding, Block, Matches, Normals, Regime, Volumes
+from mkt.bilevel.surface import NEIGHBOURING, meeting
+from mkt.market.market import DAY_AHEAD, DOWN, SELLS, UP, Offers
 from mkt.solver.forms import Forms, Space
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import Region, best_pieces
@@ -29,6 +30,16 @@ MOST_REGIMES = 3000  # with more, listing them takes longer than it saves
 FINEST_LOT = 100  # tolerances
 NO_EDGE = -1
 Taken = tuple[int, ...]  # of one kind of offer, by block
+
+
+class _Pairs(NamedTuple):
+    """The faces: each day-ahead patch with each intraday one of its segment, by their numbers."""
+
+    day_ahead: Ints
+    intraday: Ints
+    buying: Bools
+    extent: Floats
+    kind: Ints
 
 
 def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) -> Search | None:
@@ -44,42 +55,34 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
     )
     if not normals or 0 < lot < FINEST_LOT * rivals.tolerance:
         return None
-    algebra, paired = _algebra(blocks, normals, robust, problem.updating), _paired(problem, rivals, normals)
-    if not (algebra and paired):
+    algebra, pairs = _algebra(blocks, normals, robust, problem.updating), _paired(problem, rivals, normals)
+    if not (algebra and pairs):
         return None
-    (volumes, taken), (first, second, buying, extent, kind) = algebra, paired
-    matches = volumes.match(problem, extent, kind, rivals.tolerance, lot)
-
-    # Each match comes once for each pair of prices that it can have.
-    same, levels, prices = problem.rules.price_tolerance, rivals.levels, np.zeros((len(matches.face), 2))
-    for stage, patches, patch, offer in (
-        (0, rivals.day_ahead, first, 0 * first),
-        (1, rivals.intraday, second, UP + buying),
-    ):
-        if patches:
-            which, price = _priced(patches, patch[matches.face], offer[matches.face], levels, same, ends=not robust)
-            matches, prices = matches.some(which), prices[which]
-            prices[:, stage] = price
-    rungs = _rungs(problem, levels, taken[matches.regime], prices)
+    volumes, taken = algebra
+    matches = volumes.match(problem, pairs.extent, pairs.kind, rivals.tolerance, lot)
+    matches, prices = _with_prices(matches, pairs, rivals, problem.rules.price_tolerance, ends=not robust)
+    rungs = _rungs(problem, rivals.levels, taken[matches.regime], prices)
     kept = rungs.space.holds_any(rungs.bounds)
     matches = matches.some(kept)
-    scenario = np.array([patch.scenario for patch in rivals.intraday])[second[matches.face]]
+    scenario = np.array([patch.scenario for patch in rivals.intraday])[pairs.intraday[matches.face]]
     base, quantities = volumes.earnings(problem, matches, scenario, prices[kept])
-    best = best_pieces(
-        len(problem.scenarios), scenario, base, [quantities, rungs.some(kept)], limits, problem.money_tolerance
-    )
+    regions = quantities, rungs.some(kept)
+    best = best_pieces(len(problem.scenarios), scenario, base, regions, limits, problem.money_tolerance)
     if best.pieces is None or best.point is None:
         return Search(None, best.bound, best.proven)
-
-    (quantity, rung), asked = np.split(best.point, [len(blocks)]), problem.costs.prices.copy()
-    for number, chosen in zip(levels, rung.round().astype(int).reshape(len(levels), -1), strict=True):
-        if problem.free[number]:
-            asked[number] = SELLS[number] * levels[number].values[chosen]
+    quantity, ranks = np.split(best.point, [len(blocks)])
     schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
-    offered = (quantity / lot).round() * lot if lot else quantity
-    return Search(
-        Plan(Offers(asked, offered if problem.withholding else problem.capacity), schedule), best.bound, best.proven
-    )
+    return Search(Plan(_offers(problem, rivals.levels, ranks, quantity, lot), schedule), best.bound, best.proven)
+
+
+def _offers(problem: Problem, levels: dict[int, Levels], ranks: Floats, quantity: Floats, lot: float) -> Offers:
+    prices = problem.costs.prices.copy()
+    for offer, chosen in zip(levels, ranks.round().astype(int).reshape(len(levels), -1), strict=True):
+        if problem.free[offer]:
+            prices[offer] = SELLS[offer] * levels[offer].values[chosen]
+    if not problem.withholding:
+        return Offers(prices, problem.capacity)
+    return Offers(prices, (quantity / lot).round() * lot if lot else quantity)
 
 
 def _may_tie(problem: Problem, rivals: Rivals) -> bool:
@@ -97,8 +100,8 @@ def _kind(at_breakpoint: Bools | bool, buying: Bools | bool, edge: Ints | int) -
     return np.asarray(4 * (edge - NO_EDGE) + 2 * np.asarray(buying, dtype=int) + at_breakpoint)
 
 
-def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> tuple[Ints, Ints, Bools, Floats, Ints] | None:
-    """Each day-ahead patch with each intraday one of its segment: both numbers, the way, the extents and the kind."""
+def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> _Pairs | None:
+    """None if an edge runs along none of the normals."""
     segment, breaks, way = np.array([patch[1:4] for patch in rivals.intraday]).T
     corners = regimes.padded([patch.corners for patch in rivals.intraday])
     if problem.updating:
@@ -106,19 +109,32 @@ def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> tuple[Ints, I
     extent, along_x = regimes.extents(corners, normals), normals.index(ALONG_X)
     width = extent[:, : len(normals)] + extent[:, len(normals) :]
     width[:, along_x] = np.inf
-    if (width.min(axis=1)[breaks > 0] > rivals.tolerance).any():
+    if (width.min(axis=1)[breaks > 0] > NEIGHBOURING * rivals.tolerance).any():
         return None
     edge = np.where(breaks, width.argmin(axis=1), NO_EDGE)
     row, second = np.nonzero([way >= 0, (way < 0) | ((way == 0) & (breaks > 0))])
     buying = row > 0
     if problem.updating:
-        return 0 * second, second, buying, extent[second], _kind(False, buying, edge[second])
+        return _Pairs(0 * second, second, buying, extent[second], _kind(False, buying, edge[second]))
     segments, stops = np.array([patch[1:3] for patch in rivals.day_ahead]).T
     first, pair = np.nonzero(segments[:, None] == segment[second])
     second, buying, sides = second[pair], buying[pair], [along_x, along_x + len(normals)]
     extent, sold = extent[second], regimes.padded([patch.corners for patch in rivals.day_ahead])
     extent[:, sides] = np.minimum(extent[:, sides], regimes.extents(sold, (ALONG_X,))[first])
-    return first, second, buying, extent, _kind(stops[first] > 0, buying, edge[second])
+    return _Pairs(first, second, buying, extent, _kind(stops[first] > 0, buying, edge[second]))
+
+
+def _with_prices(matches: Matches, pairs: _Pairs, rivals: Rivals, same: float, *, ends: bool) -> tuple[Matches, Floats]:
+    """Each match once for each pair of prices that it can have, and those prices."""
+    prices = np.zeros((len(matches.face), 2))
+    day_ahead = rivals.day_ahead, pairs.day_ahead, np.full(len(pairs.kind), DAY_AHEAD)
+    intraday = rivals.intraday, pairs.intraday, np.where(pairs.buying, DOWN, UP)
+    for stage, (patches, patch, offer) in enumerate((day_ahead, intraday)):
+        if patches:
+            which, price = _priced(patches, patch[matches.face], offer[matches.face], rivals.levels, same, ends=ends)
+            matches, prices = matches.some(which), prices[which]
+            prices[:, stage] = price
+    return matches, prices
 
 
 def _priced(
