@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from cases import seeds
 from scipy.optimize import linprog
 
 from mkt.solver import pieces
@@ -39,7 +40,7 @@ def by_every_combination(base, region):
     return max(values)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@seeds(6, 200)
 def test_the_search_finds_the_best_combination(seed):
     group, base, region = drawn(seed)
     best, most = pieces.best_pieces(GROUPS, group, base, [region], Limits(), SAME), by_every_combination(base, region)
@@ -49,7 +50,7 @@ def test_the_search_finds_the_best_combination(seed):
     assert [base[best.pieces].sum() + slope(region, best.pieces) @ best.point, best.bound] == pytest.approx([most] * 2)
 
     beaten = pieces.best_pieces(GROUPS, group, base, [region], Limits(known=most + 1), SAME)
-    assert (beaten.pieces, beaten.bound, beaten.proven) == (None, most + 1, True)
+    assert (beaten.pieces, beaten.bound, beaten.proven) == (None, pytest.approx(most + 1), True)
     stopped = pieces.best_pieces(GROUPS, group, base, [region], Limits(seconds=0), SAME)
     assert not stopped.proven
     assert stopped.bound >= most

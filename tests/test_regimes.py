@@ -7,7 +7,7 @@ import pytest
 from cases import CONDUCTS, awkward, seeds
 
 from mkt.bilevel import joint_regimes, sequential_regimes
-from mkt.bilevel.problem import Problem
+from mkt.bilevel.problem import Problem, Search, with_fallback
 from mkt.bilevel.regimes import normals_of
 from mkt.bilevel.strategy import Method, best_offers
 from mkt.case.load import load_case
@@ -15,6 +15,7 @@ from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER
 from mkt.simulation.hour import Hour
 from mkt.simulation.year import prepare
 from mkt.solver import pieces
+from mkt.solver.milp import Limits
 from mkt.studies.options import Options
 
 TOLERANCE = 1e-4
@@ -70,6 +71,29 @@ def test_directions_are_freed_of_rounding_or_refused():
     """Two that all but coincide would give regimes with slopes of millions."""
     assert normals_of([(74.99999737, 75.0), (-10.0, -30.0)]) == ((0, 1), (1 / 3, 1), (1, 0), (1, 1))
     assert normals_of([(0.9999, 1.0)]) is None
+
+
+@pytest.mark.parametrize(
+    "imbalances",
+    [
+        [{"NO": -300, "FI": 300}, {"SE_S": 300}, {"SE_N": -272.62, "FI": 312.22}],  # the best quantity is no whole lot
+        [{"FI": 100}, {"FI": -100}, {"FI": 400}, {"FI": -400}],  # equal chances, so slopes cancel
+    ],
+)
+def test_the_regimes_do_not_stall(problems, both, imbalances):
+    case = load_case("nordic").resolved | {
+        "scenarios": {f"s{n}": {"imbalance": one} for n, one in enumerate(imbalances)}
+    }
+    for ties in (False, True):
+        by_regimes, by_binaries, used = both(problems(case)["sequential"], ties)
+        assert used
+        assert by_regimes == pytest.approx(by_binaries, abs=0.05)
+
+
+def test_two_unfinished_searches_give_the_better_plan_and_the_lower_bound():
+    first, second = Search("first", 10.0, False, value=3.0), Search("second", 12.0, False, value=4.0)
+    found = with_fallback(lambda _: first, lambda _: second, Limits())
+    assert (found.plan, found.bound, found.proven) == ("second", 10.0, False)
 
 
 def test_the_binaries_take_over_where_the_regimes_give_up(problems, both, monkeypatch):

@@ -46,7 +46,7 @@ def _by_binaries(problem: Problem, surfaces: list[list[Cell]], reach: Reach, lim
     if (point := optimum.point) is None:
         return Search(None, optimum.bound, optimum.proven)
     plan = Plan(Offers(point[offers], point[quantity]), problem.schedule_of(point[volumes]))
-    return Search(plan, optimum.bound, optimum.proven)
+    return Search(plan, optimum.bound, optimum.proven, value=optimum.value)
 
 
 def _add_rivals(model: Builder, cells: list[Cell], reach: Reach, probability: float) -> tuple[Ints, Ints]:

@@ -61,7 +61,7 @@ def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: 
         return Search(None, best.bound, best.proven)
     quantity, asked = np.split(best.point, [len(blocks)])
     schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
-    return Search(Plan(Offers(asked.reshape(-1, 3).T, quantity), schedule), best.bound, best.proven)
+    return Search(Plan(Offers(asked.reshape(-1, 3).T, quantity), schedule), best.bound, best.proven, value=best.value)
 
 
 def _faces(cells: list[list[Cell]], tolerance: float) -> _Faces | None:

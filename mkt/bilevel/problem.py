@@ -51,6 +51,7 @@ class Search:
     allowance: float = 0.0
     on_grid: bool = False
     notes: list[str] = field(default_factory=list)
+    value: float = -np.inf  # what the search thinks the plan earns
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def with_fallback(
     second = general(replace(limits, seconds=left))
     if second.proven:
         return second
-    return replace(second, plan=first.plan or second.plan, bound=min(first.bound, second.bound))
+    return replace(max(first, second, key=lambda search: search.value), bound=min(first.bound, second.bound))
 
 
 def add_offer_prices(model: Builder, problem: Problem) -> Ints:

@@ -76,7 +76,7 @@ def _by_binaries(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bo
         for offer in np.flatnonzero(problem.free).tolist():
             prices[offer] = SELLS[offer] * ladders[offer].prices(optimum.point)
         plan = Plan(Offers(prices, optimum.point[quantity]), problem.schedule_of(optimum.point[volumes]))
-    return Search(plan, optimum.bound, optimum.proven)
+    return Search(plan, optimum.bound, optimum.proven, value=optimum.value)
 
 
 def _explore(

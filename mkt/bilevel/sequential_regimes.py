@@ -72,7 +72,8 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
         return Search(None, best.bound, best.proven)
     quantity, ranks = np.split(best.point, [len(blocks)])
     schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
-    return Search(Plan(_offers(problem, rivals.levels, ranks, quantity, lot), schedule), best.bound, best.proven)
+    plan = Plan(_offers(problem, rivals.levels, ranks, quantity, lot), schedule)
+    return Search(plan, best.bound, best.proven, value=best.value)
 
 
 def _offers(problem: Problem, levels: dict[int, Levels], ranks: Floats, quantity: Floats, lot: float) -> Offers:

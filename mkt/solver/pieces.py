@@ -24,6 +24,7 @@ from mkt.solver.program import Program
 
 NODES_PER_GROUP = 1000  # after which the search gives up
 CANDIDATES = 12  # splits that are compared at a node
+FEW_GROUPS = 4  # with no more left to settle, it pays to branch on their pieces
 ROUNDS = 3  # of tightening at a node
 SHEDDING = 0.1  # what a split's removing all pieces counts for, against its closing all the gap
 GAP_SHARE = 0.9  # of the allowed gap; the rest is left for the caller's rounding
@@ -46,10 +47,11 @@ class Region:
 
 @dataclass(frozen=True)
 class Best:
-    """A piece of each group, and a point in all of them. Both are missing if nothing found beats the known value."""
+    """A piece of each group, a point in all of them, and its value; or none, if nothing found beats the known value."""
 
     pieces: Ints | None
     point: Floats | None
+    value: float
     bound: float
     proven: bool
 
@@ -109,6 +111,8 @@ class _Pieces:
         """Where in a polyhedron some pieces' linear values add up to most, and that sum."""
         (rows, solver), slope = self._lp, self.slope(pieces)
         lower, upper = -box[self.opposite[rows]], box[rows]
+        if (lower > upper + ROUNDINGS * self.tolerance[rows]).any():
+            return None, -np.inf
         for room in (0.0, self.tolerance[rows]):  # sides that meet in a point may miss each other by rounding
             solver.set_row_bounds(np.minimum(lower, upper) - room, np.maximum(lower, upper) + room)
             try:
@@ -182,9 +186,10 @@ class _Search:
                 heapq.heappush(waiting, child)
             children = self._visit(children[0] if children else heapq.heappop(waiting))
         left = [-node.shortfall for node in (*waiting, *children)]
-        bound = max([self._bound, *left])
-        chosen, point = self._found
-        return Best(chosen, point, bound, self._value > NEVER and bound <= self._cutoff)
+        (chosen, point), bound = self._found, float(max([self._bound, *left]))
+        if bound <= NEVER:  # that no point exists is for another method to confirm
+            return Best(None, None, -np.inf, np.inf, proven=False)
+        return Best(chosen, point, -np.inf if point is None else self._value, bound, bound <= self._cutoff)
 
     @property
     def _cutoff(self) -> float:
@@ -218,12 +223,13 @@ class _Search:
             if (starts[1:] == starts[:-1]).any():
                 return None
             values = pieces.base[alive] + np.einsum("ij,ij->i", pieces.weight[alive], pieces.peaks(alive, box))
-            rated = _Rated(box, alive, group, values, starts[:-1], np.maximum.reduceat(values, starts[:-1]))
+            best = np.maximum.reduceat(values, starts[:-1])
+            rated = _Rated(box, alive, group, values, starts[:-1], best)
             if self._pruned(rated.bound):
                 return None
             kept = self._worth_keeping(rated, rated.bound)
             alive, group = alive[kept], group[kept]
-            rated = _Rated(box, alive, group, values[kept], np.searchsorted(group, pieces.groups[:-1]), rated.best)
+            rated = _Rated(box, alive, group, values[kept], np.searchsorted(group, pieces.groups[:-1]), best)
             hull = np.maximum.reduceat(pieces.bounds[alive], rated.starts).min(axis=0)
             if (hull >= box - pieces.tolerance).all():
                 break
@@ -258,17 +264,25 @@ class _Search:
         values = pieces.matrix @ point
         if (clashing := inside < np.minimum(values, node.box)).any():
             return self._split_at_a_side(node, sides, clashing)
-        if not pieces.on_steps(point):
+        if settled.all() or not pieces.on_steps(point):
             self._bound = max(self._bound, node.bound)  # left unproven
             return []
-        form = term.ravel()[(weight * (peaks - values[term])).argmax()]
-        return self._split(node, form, (node.box[form] + values[form]) / 2, (node.bound, node.bound))
+        loose = weight * (peaks - values[term])
+        if np.count_nonzero(~settled) > FEW_GROUPS:
+            form = term.ravel()[loose.argmax()]
+            return self._split(node, form, (node.box[form] + values[form]) / 2, (node.bound, node.bound))
+        # Settle a group on its leader, or rule that out. Unlike halving, this ends even where slopes cancel.
+        group = np.where(settled, -np.inf, loose.sum(axis=1)).argmax()
+        leads = node.alive == leaders[group]
+        return [
+            _Node(-node.bound, node.box, node.box, node.alive[kept]) for kept in (leads | (node.group != group), ~leads)
+        ]
 
     def _try(self, chosen: Ints) -> None:
         pieces = self._pieces
         if chosen.tobytes() not in self._tried:
             self._tried.add(chosen.tobytes())
-            point, value = pieces.highest(chosen, np.minimum(pieces.bounds[chosen].min(axis=0), pieces.box))
+            point, value = pieces.highest(chosen, pieces.tightened(pieces.bounds[chosen].min(axis=0)))
             if point is not None and value > self._value and pieces.on_steps(point):
                 self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
 
