@@ -1,6 +1,7 @@
 """The residual method's two searches, over regimes and over binaries, as checks on each other."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from mkt.case.load import load_case
 from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing
 from mkt.simulation.hour import Hour
 from mkt.simulation.year import prepare
-from mkt.solver import pieces
+from mkt.solver import milp, pieces
 from mkt.solver.milp import Limits
 from mkt.studies.options import Options
 
@@ -88,6 +89,14 @@ def test_the_regimes_do_not_stall(problems, both, imbalances):
         by_regimes, by_binaries, used = both(problems(case)["sequential"], ties)
         assert used
         assert by_regimes == pytest.approx(by_binaries, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_binaries_keep_the_optimum_on_any_path(problems, both, monkeypatch, seed):
+    monkeypatch.setitem(milp.QUICK, "random_seed", seed)
+    by_regimes, by_binaries, used = both(problems(Path(__file__).with_name("kilowatts.yaml").read_text())["joint"])
+    assert used
+    assert by_binaries == pytest.approx(by_regimes, abs=TOLERANCE)
 
 
 def test_two_unfinished_searches_give_the_better_plan_and_the_lower_bound():

@@ -15,6 +15,8 @@ from mkt.solver.program import Program
 
 # A binary that is 1e-6 from whole, times a block's size, lets real money through; hence tighter than the default.
 INTEGRALITY = 1e-8
+# What the search takes for zero. At the default of 1e-9, so near the integrality tolerance, it can cut off the optimum.
+EPSILON = 1e-12
 # With this presolve rule, HiGHS 1.16 calls a worse point optimal in about one robust sequential model in a hundred.
 AGGREGATOR = 1 << 12
 COLUMN_SIZE = 16.0
@@ -69,6 +71,7 @@ def maximise(builder: Builder, limits: Limits, *, quick: bool = True) -> Optimum
         "mip_rel_gap": limits.gap,
         "mip_abs_gap": ABSOLUTE_GAP,
         "mip_feasibility_tolerance": INTEGRALITY,
+        "small_matrix_value": EPSILON,
         "presolve_rule_off": AGGREGATOR,
         "time_limit": np.inf if limits.seconds is None else limits.seconds,
         **(QUICK if quick else {}),
