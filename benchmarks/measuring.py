@@ -1,11 +1,8 @@
 """Running a command as a whole process, and writing what was measured as Markdown."""
 
 import os
-import signal
 import subprocess
 import sys
-import threading
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,17 +33,11 @@ class Measured:
 
 
 def process(arguments: Sequence[str], out: Path, limit: float = 3600) -> Measured:
-    started = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
-    timer = threading.Timer(limit, os.kill, (child.pid, signal.SIGKILL))
-    timer.start()
-    _, status, usage = os.wait4(child.pid, 0)
-    timer.cancel()
-    child.returncode, seconds = os.waitstatus_to_exitcode(status), time.perf_counter() - started
-    if child.returncode not in (0, 3) and seconds < limit:
-        raise RuntimeError(f"{' '.join(arguments)} ended with status {child.returncode}")
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Measured(seconds, megabytes, None if seconds >= limit else child.returncode, out)
+    timed = [sys.executable, str(Path(__file__).with_name("timed.py")), str(limit), sys.executable, *arguments]
+    seconds, megabytes, status = map(float, subprocess.check_output(timed).split())
+    if status not in (0, 3) and seconds < limit:
+        raise RuntimeError(f"{' '.join(arguments)} ended with status {status:.0f}")
+    return Measured(seconds, megabytes, None if seconds >= limit else int(status), out)
 
 
 def command(*arguments: object, limit: float = 3600) -> Measured:

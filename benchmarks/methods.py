@@ -18,7 +18,7 @@ from mkt.studies.offering import SESSIONS
 from mkt.studies.options import Options
 
 HOURS, CAP = 20, 60.0
-GROWTH_CAP = 5.0
+GROWTH_CAP, LONGEST = 5.0, 240.0
 DESIGNS = ("sequential", "joint")
 Task = tuple[Game, int, str, Method]
 
@@ -84,13 +84,13 @@ def growth() -> str:
     rows = []
     for name, changes in cases.items():
         count = 2 if name.endswith("× 100") else HOURS  # such an hour takes minutes
-        run = command("simulate", "--hours", count, "--workers", 2, "--time-limit", GROWTH_CAP, *settings(*changes))
-        hours = run.result["hours"].set_index("design")
-        cells = [
-            cell
-            for seconds, gap in (hours.loc[design, ["seconds", "gap"]].to_numpy().T for design in DESIGNS)
-            for cell in (f"{np.median(seconds):.2f} ({seconds.max():.1f})", f"{(gap <= GAP).sum()} of {count}")
-        ]
+        run = command(
+            "simulate", "--hours", count, "--workers", 2, "--time-limit", GROWTH_CAP, *settings(*changes), limit=LONGEST
+        )
+        if run.status is None:
+            rows.append((name, run.time, "", "", "", f"{run.megabytes:,.0f}"))
+            continue
+        cells = [cell for design in DESIGNS for cell in _hourly(run.result["hours"], design, count)]
         rows.append((name, *cells, f"{run.megabytes:,.0f}"))
     return f"""## As one hour's problem grows
 
@@ -99,6 +99,12 @@ in which both searches reached their gap. Added blocks have costs spread over th
 
 {table(["Case", "Sequential", "Proven", "Joint", "Proven", "MB"], rows)}
 """
+
+
+def _hourly(hours: pd.DataFrame, design: str, count: int) -> tuple[str, str]:
+    played = hours[hours["design"] == design]
+    seconds = f"{played['seconds'].median():.2f} ({played['seconds'].max():.1f})" if len(played) else "failed"
+    return seconds, f"{(played['gap'] <= GAP).sum()} of {count}"
 
 
 def _blocks(

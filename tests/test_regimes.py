@@ -1,6 +1,8 @@
 """The residual method's two searches, over regimes and over binaries, as checks on each other."""
 
+import tracemalloc
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from mkt.bilevel import joint_regimes, sequential_regimes
 from mkt.bilevel.problem import Problem, Search, with_fallback
 from mkt.bilevel.regimes import normals_of
 from mkt.bilevel.strategy import Method, best_offers
+from mkt.bilevel.surface import Cell, Plane, touching
 from mkt.case.load import load_case
 from mkt.market.clearing import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing
 from mkt.simulation.hour import Hour
@@ -97,6 +100,18 @@ def test_the_binaries_keep_the_optimum_on_any_path(problems, both, monkeypatch, 
     by_regimes, by_binaries, used = both(problems(Path(__file__).with_name("kilowatts.yaml").read_text())["joint"])
     assert used
     assert by_binaries == pytest.approx(by_regimes, abs=TOLERANCE)
+
+
+def test_a_surface_of_thousands_of_cells_needs_little_memory():
+    """The tangents to x² + y² at whole points meet four at a time, halfway between them."""
+    points = list(product(range(40), repeat=2))
+    cells = [Cell(Plane(-x * x - y * y, -2.0 * x, -2.0 * y, None), ()) for x, y in points]
+    tracemalloc.start()
+    _, touches = touching(cells, [(x + 0.5, y + 0.5) for x, y in points if max(x, y) < 39][::20], 1e-7)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert set(touches.sum(axis=1)) == {4}
+    assert peak < 300e6
 
 
 def test_two_unfinished_searches_give_the_better_plan_and_the_lower_bound():

@@ -5,6 +5,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -94,7 +96,8 @@ class Residual:
             # The total cost is large and its changes small, so subtract the schedules first and keep the digits.
             value = float(cost @ (solution.point - origin[0]))
             x_price, y_price = (-(self._shifts @ solution.duals)).tolist()
-            return Plane(value + x_price * point[0] + y_price * point[1], x_price, y_price, solution)
+            kept = None if objective is None else solution  # thousands of them would fill the memory
+            return Plane(value + x_price * point[0] + y_price * point[1], x_price, y_price, kept)
 
         return explore(domain, tangent, self.reach.tolerance, self._market.rules.price_tolerance)
 
@@ -103,20 +106,20 @@ class Residual:
         rule, reach = ties_of(self._market), self.reach
         objectives = [weights[self.layout.columns] for weights in (rule.priority, rule.moved, rule.placed)]
         found: list[Segment] = []
-        for start, end, plane in self._pieces(-reach.margin, reach.capacity + reach.margin, self._cost):
+        for start, end, price, solution in self._pieces(-reach.margin, reach.capacity + reach.margin, self._cost):
             with self._solver.restoring():
-                self._solver.keep_optimal(plane.solution)
-                found += self._settled(start, end, plane.x_price, objectives)
+                self._solver.keep_optimal(solution)
+                found += self._settled(start, end, price, objectives)
         return found
 
     def _settled(self, start: float, end: float, price: float, objectives: list[Floats]) -> Iterator[Segment]:
         slack = ties_of(self._market).placed[self.layout.columns] > 0
-        for left, right, plane in self._pieces(start, end, objectives[0]):
+        for left, right, _, solution in self._pieces(start, end, objectives[0]):
             inner = self._inset(left, right)
             ends = [self._solve((x, 0.0), objectives[0]).point for x in inner]
             if len(objectives) > 1 and max(point[slack].max() for point in ends) > self._market.volume_tolerance:
                 with self._solver.restoring():
-                    self._solver.keep_optimal(plane.solution)
+                    self._solver.keep_optimal(solution)
                     yield from self._settled(left, right, price, objectives[1:])
                 continue
             rate = (ends[1] - ends[0]) / (inner[1] - inner[0]) if inner[1] > inner[0] else 0.0
@@ -126,12 +129,13 @@ class Residual:
             schedule[self.layout.columns] = first
             yield Segment(left, right, price, schedule - left * slope, slope)
 
-    def _pieces(self, start: float, end: float, objective: Floats) -> list[tuple[float, float, Plane]]:
-        """The stretches of x in which an objective's least value is linear, in order and without gaps."""
+    def _pieces(self, start: float, end: float, objective: Floats) -> list[tuple[float, float, float, Solution]]:
+        """The stretches of x in which an objective's least value is linear, in order, with price and optimum."""
         left, right = self._inset(start, end)
         cells = sorted(self.cells(((left, 0.0), (right, 0.0)), objective), key=lambda cell: -cell.plane.x_price)
         breaks = [start, *(max(cell.corners)[0] for cell in cells[:-1]), end]
-        return [(breaks[index], breaks[index + 1], cell.plane) for index, cell in enumerate(cells)]
+        planes = zip(pairwise(breaks), (cell.plane for cell in cells), strict=True)
+        return [(*ends, plane.x_price, cast(Solution, plane.solution)) for ends, plane in planes]
 
     def _inset(self, start: float, end: float) -> tuple[float, float]:
         """Just inside a stretch: at its very ends, rounding can put x outside the optimal face that is being kept."""

@@ -12,17 +12,18 @@ from mkt.bilevel.polygons import HalfPlane, Point, Polygon, centre, clip, rounde
 from mkt.solver.lp import Solution
 
 NEIGHBOURING = 10  # tolerances: a corner or an edge this near another cell is shared with it
+HIGHEST = 8  # planes at a corner, with which the others are compared; all pairs would not fit in memory
 Places = dict[tuple[int, ...], list[Point]]
 
 
 @dataclass(frozen=True)
 class Plane:
-    """The tangent `height − x_price × x − y_price × y`, with the solution that gave it."""
+    """The tangent `height − x_price × x − y_price × y`, with the solution that gave it if that is needed."""
 
     height: float
     x_price: float
     y_price: float
-    solution: Solution
+    solution: Solution | None
 
     def at(self, point: Point) -> float:
         return self.height - self.x_price * point[0] - self.y_price * point[1]
@@ -77,8 +78,10 @@ def touching(cells: list[Cell], points: list[Point], tolerance: float) -> tuple[
     corners = np.array(list({rounded(point, NEIGHBOURING * tolerance): point for point in points}.values()))
     slopes = np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells])
     heights = np.array([cell.plane.height for cell in cells]) - corners @ slopes.T
-    tilts = np.linalg.norm(slopes[:, None] - slopes, axis=2)
-    return corners, (heights[:, None, :] - heights[:, :, None] <= NEIGHBOURING * tolerance * tilts).all(axis=2)
+    tilts, touches = np.linalg.norm(slopes[:, None] - slopes, axis=2), np.ones(heights.shape, dtype=bool)
+    for high in np.argsort(-heights, axis=1)[:, :HIGHEST].T:
+        touches &= heights[range(len(corners)), high, None] - heights <= NEIGHBOURING * tolerance * tilts[high]
+    return corners, touches
 
 
 def meeting(cells: list[Cell], tolerance: float) -> tuple[Places, Places]:
