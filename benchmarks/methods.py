@@ -88,7 +88,7 @@ def growth() -> str:
             "simulate", "--hours", count, "--workers", 2, "--time-limit", GROWTH_CAP, *settings(*changes), limit=LONGEST
         )
         if run.status is None:
-            rows.append((name, run.time, "", "", "", f"{run.megabytes:,.0f}"))
+            rows.append((name, run.time, *[""] * 4))
             continue
         cells = [cell for design in DESIGNS for cell in _hourly(run.result["hours"], design, count)]
         rows.append((name, *cells, f"{run.megabytes:,.0f}"))
