@@ -6,33 +6,45 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mkt.arrays import Floats
+from mkt.arrays import Floats, Ints
+from mkt.scenarios.kmeans import labels_of, random_of
 
 VALIDATION_SHARE = 0.2
 LLOYD_STEPS = 5
 
 
 @cache
-def _threads() -> Any:
+def _threads(after: str) -> Any:
+    """Sums in several threads are rounded in an order that depends on the machine.
+
+    A controller knows only the libraries that are loaded, so there is one for `after` each import.
+    """
     return ThreadpoolController()
 
 
-def _fit(points: Floats, k: int, seed: int, starts: int) -> Any:
-    from sklearn import config_context  # it takes a second to import, and not every design needs it
+def _labels(points: Floats, k: int, seed: int, starts: int) -> Ints:
+    with _threads("numpy").limit(limits=1):
+        if points.dtype == float and (labels := labels_of(points, k, seed, starts)) is not None:
+            return labels
+    from sklearn import config_context
     from sklearn.cluster import KMeans
 
-    # Sums in several threads are rounded in an order that depends on the machine.
-    with _threads().limit(limits=1), config_context(assume_finite=True, skip_parameter_validation=True):
-        return KMeans(k, n_init=starts, random_state=np.random.RandomState(np.random.MT19937(seed))).fit(points)
+    with _threads("sklearn").limit(limits=1), config_context(assume_finite=True, skip_parameter_validation=True):
+        return np.asarray(KMeans(k, n_init=starts, random_state=random_of(seed)).fit(points).labels_)
+
+
+def _more_than(k: int, points: Floats) -> bool:
+    """Whether there are more than k different points. The first few usually show it."""
+    return len(set(map(tuple, points[: 2 * k].tolist()))) > k or len(np.unique(points, axis=0)) > k
 
 
 def cluster(points: Floats, k: int, seed: int, starts: int = 1) -> tuple[Floats, Floats]:
     """The centres and their shares of the points, the likeliest first. Fewer than k if there are fewer points."""
-    if len(np.unique(points[: 20 * k], axis=0)) <= k and len(np.unique(points, axis=0)) <= k:
+    if not _more_than(k, points):
         centres, counts = np.unique(points, axis=0, return_counts=True)
     else:
-        labels = _fit(points, k, seed, starts).labels_
-        members = labels == np.unique(labels)[:, None]
+        labels = _labels(points, k, seed, starts)
+        members = labels == np.flatnonzero(np.bincount(labels))[:, None]
         counts = members.sum(axis=1)
         centres = members @ points / counts[:, None]
     order = np.argsort(-counts, kind="stable")
