@@ -1,5 +1,6 @@
 """The best offer for each block: start from simple strategies, search, and check what comes out against its bound."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -18,7 +19,8 @@ from mkt.solver import deadline
 LOCAL_MOVES = "the robust offers are the best of several starts and local moves, and are not proven best."
 SIMPLE = "the search found nothing better than a simple strategy, whose offers these are."
 FELL_BACK = "the search found nothing better than offers at cost. That does not show that the firm has no market power."
-SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.9  # of the time that is left; the rest is for finishing
+SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.85  # of the time that is left; the rest is for finishing
+SIMPLE_REPLAYS = 100  # about as many as it takes to refine the simple strategies
 START_SLACK = 1e-3
 
 
@@ -42,12 +44,16 @@ def _replay(problem: Problem, options: SearchOptions) -> Callable[[Bids], Play]:
 
 
 def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
-    """A search that ends proven gains nothing from a start, so simple strategies are replayed only when they may."""
-    replay, limited = _replay(problem, options), options.limits.seconds is not None
+    """A search that ends proven gains nothing from simple strategies, so they wait until it has ended unproven.
+
+    Only where replays are so slow that they would not fit in what it leaves of a time limit do they come first.
+    """
+    replay, started = _replay(problem, options), time.perf_counter()
     truthful = start = replay(problem.costs)
-    if limited or options.cross_check:
+    slow = SIMPLE_REPLAYS * (time.perf_counter() - started) > SIMPLE_SHARE * deadline.seconds_left()
+    if slow or options.cross_check:
         with deadline.within(SIMPLE_SHARE * deadline.seconds_left()):
-            start = best_simple(problem, replay, truthful, refine=limited)
+            start = best_simple(problem, replay, truthful, refine=slow)
     # In most hours the relaxation alone proves that nothing beats offers at cost.
     enough = not problem.both_ways(truthful.schedule) and not (options.robust and _ties_at_cost(problem))
     known = truthful.profit if enough else None
@@ -55,8 +61,9 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
         least = start.profit - START_SLACK * abs(start.profit) - 100 * problem.money_tolerance
         known = least if known is None else max(known, least)
     search, exactly_robust = _search(searcher, problem, options, known)
-    if not (search.proven or limited):
-        start = best_simple(problem, replay, start, refine=True)
+    if not (search.proven or slow):
+        with deadline.within(deadline.seconds_left() / 2):
+            start = best_simple(problem, replay, start, refine=True)
 
     play = start if search.plan is None else _played(problem, search.plan, exactly_robust)
     if play.profit < start.profit - problem.money_tolerance and (start is not truthful or not search.proven):
