@@ -1,17 +1,29 @@
-"""A flexible producer's strategic offers, after Rintamäki, Siddiqui and Salo."""
+"""A flexible producer's strategic offers, after Rintamäki, Siddiqui and Salo.
 
-from mkt.case.load import CaseFile
-from mkt.results.result import Result
-from mkt.studies.offering import one_period
-from mkt.studies.offering.choices import DESIGNS, refuse_risk
-from mkt.studies.options import Options
-from mkt.studies.tables import preview
+A simulation's workers import this package for its records, so case files and tables are imported only on use.
+"""
 
-__all__ = ["DESIGNS", "preview", "run"]
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mkt.case.load import CaseFile
+    from mkt.inputs.cells import Dialect
+    from mkt.results.result import Result
+    from mkt.studies.options import Options
+
+DESIGNS = ("competitive", "sequential", "joint")  # by default
 
 
-def run(file: CaseFile, options: Options) -> Result:
-    refuse_risk(file)
+def preview(file: "CaseFile", dialect: "Dialect") -> "Result":
+    from mkt.studies import tables
+
+    return tables.preview(file, dialect)
+
+
+def run(file: "CaseFile", options: "Options") -> "Result":
+    from mkt.studies.offering import choices, one_period
+
+    choices.refuse_risk(file)
     if not file.case.has_periods:
         return one_period.run(file, options)
     from mkt.studies.offering import periods

@@ -9,9 +9,9 @@ from mkt.errors import InputError, listed
 from mkt.market import designs
 from mkt.market.system import System
 from mkt.solver.milp import Limits
+from mkt.studies.offering import DESIGNS
 from mkt.studies.options import Options
 
-DESIGNS = ("competitive", "sequential", "joint")  # by default
 LINKED = ("competitive", "sequential")  # those that take stores
 MOST_BLOCKS = 8
 KNOWN = "the firm knows each period's demand in advance"

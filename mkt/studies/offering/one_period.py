@@ -21,7 +21,8 @@ from mkt.results.result import Result, Tables, by_design, summary_table
 from mkt.solver.milp import Limits
 from mkt.studies.offering.attempts import attempt_notes, attempt_table
 from mkt.studies.offering.choices import designs_of, firm_of, search_options, size_notes
-from mkt.studies.offering.tables import Ledger, steps_of
+from mkt.studies.offering.steps import steps_of
+from mkt.studies.offering.tables import Ledger
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares
 from mkt.studies.systems import scenarios_of, system_of

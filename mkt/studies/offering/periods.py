@@ -24,7 +24,8 @@ from mkt.studies.horizon import Horizon, horizon_of, refuse_unreachable
 from mkt.studies.offering import linked
 from mkt.studies.offering.choices import KNOWN, designs_of, firm_of, idle_risk, search_options, size_notes, with_stores
 from mkt.studies.offering.one_period import VISIBLE, as_claimed, each_design, explain_replay
-from mkt.studies.offering.records import OUTCOME, Played, Record, joined, metrics_of, outcome_of, record_of, tables_of
+from mkt.studies.offering.record_tables import metrics_of, tables_of
+from mkt.studies.offering.records import OUTCOME, Played, Record, joined, outcome_of, record_of
 from mkt.studies.offering.tables import Ledger
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares

@@ -16,17 +16,8 @@ from mkt.market.forward import Forward
 from mkt.results.growing import GrowingTables
 from mkt.results.result import RATES, Axis, Tables, by_design, long_table, summary_table
 from mkt.studies.accuracy import accuracy_table
-from mkt.studies.offering.records import (
-    PLANNED,
-    Record,
-    has_mean_tables,
-    joined,
-    mean_tables,
-    metrics_of,
-    offers_of,
-    outcome_of,
-    period_tables,
-)
+from mkt.studies.offering.record_tables import has_mean_tables, mean_tables, metrics_of, offers_of, period_tables
+from mkt.studies.offering.records import PLANNED, Record, joined, outcome_of
 from mkt.studies.offering.tables import Ledger
 from mkt.studies.simulation.hour import Hour, Simulator
 from mkt.studies.simulation.sampling import Sample

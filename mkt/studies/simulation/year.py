@@ -26,7 +26,7 @@ from mkt.studies.horizon import refuse_unreachable
 from mkt.studies.offering import choices
 from mkt.studies.offering.periods import burning_notes
 from mkt.studies.offering.records import OUTCOME, PLANNED, RAGGED, Record
-from mkt.studies.offering.tables import STEP_FIELDS
+from mkt.studies.offering.steps import STEP_FIELDS
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares
 from mkt.studies.rolling import Rolling, stretch_of
