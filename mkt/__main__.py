@@ -1,3 +1,3 @@
-from mkt.cli import main
+from mkt.cli import start
 
-main()
+start()

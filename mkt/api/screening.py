@@ -23,7 +23,6 @@ from mkt.errors import InputError
 from mkt.execution.tasks import Tasks
 from mkt.execution.workers import Workers
 from mkt.inputs.cells import Dialect
-from mkt.inputs.orders import is_order_book
 from mkt.inputs.span import Moment, Span
 from mkt.inputs.text import expanded
 from mkt.results import folder as folders
@@ -60,6 +59,7 @@ def screen(
 
     With `out`, finished periods are saved as they come, and the same call carries on after an interruption.
     """
+    from mkt.inputs.orders import is_order_book
     from mkt.studies.screen import of_case, of_orders
     from mkt.studies.screen import run as screening
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mkt.case.checks.common import ROUNDING, Mistakes
 from mkt.case.checks.demand import beside_orders, step_notes
@@ -15,9 +15,6 @@ from mkt.case.checks.series import unused_fuels
 from mkt.case.checks.storage import unfilled
 from mkt.case.examples import locate
 from mkt.case.reading import mapping
-from mkt.case.reading.network import Network
-from mkt.case.reading.plants import Plants
-from mkt.case.reading.series import SeriesReader
 from mkt.case.reading.source import Key, Mistake, Source, apply_setting
 from mkt.case.reading.validate import read_source, validate
 from mkt.case.schema.case import Case, Unit
@@ -28,6 +25,9 @@ from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.names import Names
 from mkt.inputs.text import expanded, is_file
+
+if TYPE_CHECKING:
+    from mkt.case.reading.series import SeriesReader
 
 OF_MARKET = ("market", "nodes", "lines", "network", "matpower")
 
@@ -43,7 +43,7 @@ class CaseFile:
     written: Case  # without what a network file or a plant list adds
     hashes: dict[str, str]  # of the case file, its network and its plant lists
     named: dict[str, Path] = field(default_factory=dict)  # the other files that have been looked up
-    _readers: dict[Dialect, SeriesReader] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _readers: dict[Dialect, "SeriesReader"] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def title(self) -> str:
@@ -73,7 +73,9 @@ class CaseFile:
             case["plants"] = [str(self.file((), name).resolve()) for name in plants]
         return case
 
-    def series(self, dialect: Dialect | None = None) -> SeriesReader:
+    def series(self, dialect: Dialect | None = None) -> "SeriesReader":
+        from mkt.case.reading.series import SeriesReader  # a case that names no files starts without their readers
+
         if (dialect := dialect or Dialect()) not in self._readers:
             self._readers[dialect] = SeriesReader(self.case, self.source, self.file, dialect)
         return self._readers[dialect]
@@ -130,10 +132,14 @@ def load_case(
     case = written = _with_defaults(validate(source, Case, lambda case: wanted(case, _before_joining(case))))
     notes, hashes = list(source.notes), {source.name: sha256}
     if written.network:
+        from mkt.case.reading.network import Network
+
         network = Network(file := _beside(source, path, ("network",), written.network), written)
         case, hashes[str(file)] = network.merged(), network.sha256
         notes.append(network.note)
     if written.plants:
+        from mkt.case.reading.plants import Plants
+
         names = [written.plants] if isinstance(written.plants, str) else written.plants
         plants = Plants([_beside(source, path, ("plants",), one) for one in names], written, dialect or Dialect())
         case = plants.merged(case, source)

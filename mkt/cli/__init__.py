@@ -13,7 +13,7 @@ import typer
 from mkt import __version__
 from mkt.cli import check, clear, compare, importing, new, report, run, scenarios, schema, screen, simulate, sweep
 from mkt.cli.output import say
-from mkt.cli.startup import lean
+from mkt.cli.startup import lean, without_teardown
 from mkt.errors import InputError, SolverError, StorageError
 
 BAD_INPUT, FELL_SHORT, INTERRUPTED = 2, 3, 130
@@ -43,6 +43,11 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+def start() -> None:
+    """The command as a process of its own."""
+    without_teardown(main)
 
 
 def main() -> None:

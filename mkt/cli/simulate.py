@@ -33,7 +33,7 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Play an offering case through a year, by default in 1000 hours."""
-    load_libraries()
+    load_libraries("mkt.studies.simulation.year")
     from mkt.api import simulate
 
     voice = Voice(quiet=quiet)

@@ -4,12 +4,12 @@ import atexit
 import gc
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import import_module
 
-from mkt.execution.loading import for_good
+from mkt.execution.loading import for_good, spare_numpy
 
 
 @contextmanager
@@ -31,8 +31,32 @@ def lean(arguments: Sequence[str]) -> Iterator[None]:
 
 
 @cache
-def load_libraries() -> None:
-    """Those that every study needs, in one go."""
+def load_libraries(*further: str) -> None:
+    """Those that every study needs, and any further modules, in one go."""
     with for_good():
-        for module in ("mkt.api", "mkt.studies.tables"):
+        spare_numpy()
+        for module in ("mkt.api", "mkt.studies.tables", *further):
             import_module(module)
+
+
+def without_teardown(command: Callable[[], None]) -> None:
+    """Once a command has exited, and threads and exit handlers are done, the process ends without freeing each object.
+
+    Every file is closed by then. After a crash, or if the output cannot be flushed, Python ends in its own way.
+    """
+    status: list[int] = []
+
+    @atexit.register  # the first, so it runs last
+    def end() -> None:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if status:
+                os._exit(status[0])
+
+    try:
+        command()
+    except SystemExit as ended:
+        if isinstance(ended.code, int):
+            status.append(ended.code)
+        raise

@@ -1,13 +1,18 @@
-"""Importing large libraries without the garbage collector's attention."""
+"""Importing large libraries with less work. This changes the whole process, so it is only for mkt's own."""
 
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+SELDOM_USED = ("f2py", "polynomial", "testing")  # of numpy's packages
 
 
 @contextmanager
 def for_good() -> Iterator[None]:
-    """All that exists at its end is never searched for cycles again, so it is only for processes that are mkt's own.
+    """All that exists at its end is never searched for cycles again.
 
     Imports make a few hundred thousand objects that last, and searching them takes a fifth of the imports' time.
     """
@@ -17,3 +22,15 @@ def for_good() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+class _OnUse(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        return getattr(import_module(self.__name__), name)
+
+
+def spare_numpy() -> None:
+    """numpy imports these packages when they are first named, and scipy names them all. Now they wait to be used."""
+    names = vars(import_module("numpy"))
+    for name in SELDOM_USED:
+        names.setdefault(name, _OnUse(f"numpy.{name}"))

@@ -18,7 +18,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from mkt.errors import InputError, SolverError
-from mkt.execution.loading import for_good
+from mkt.execution.loading import for_good, spare_numpy
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
@@ -142,7 +142,8 @@ def _start(lifeline: Connection, shared: bytes) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-    with for_good():  # only now: the imports take a second, which the parent must not wait for
+    with for_good():  # only now: the imports take a while, which the parent must not wait for
+        spare_numpy()
         _shared.append(pickle.loads(shared))
 
 

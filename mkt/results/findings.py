@@ -26,11 +26,11 @@ def findings(result: Result) -> list[str]:
     """Nothing for other studies, for sweeps, and for results that were stored without a gain."""
     if result.command == "screen":
         return _screened(result)
-    if result.study != "offering" or result.varied or "gain" not in result.summary.index:
+    if result.study != "offering" or result.varied or "gain" not in (summary := result.summary).index:
         return []
     firm = studied(result)
     line = _simulated if result.command == "simulate" else _solved
-    return [f"{design}: {line(result, firm, design, metrics)}" for design, metrics in result.summary.items()]
+    return [f"{design}: {line(result, firm, design, metrics)}" for design, metrics in summary.items()]
 
 
 def firms_of(result: Result) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -108,14 +109,27 @@ def long_table(axes: Sequence[Axis], **values: ArrayLike) -> pd.DataFrame:
     for dimension, axis in enumerate(axes):
         position = np.arange(shape[dimension], dtype=np.int32).reshape(-1, *[1] * (len(axes) - dimension - 1))
         for name, labels in axis.items():
-            index = pd.Index(labels)
-            if index.dtype.kind not in "ifM":  # a year's tables would otherwise hold millions of strings
-                index = pd.CategoricalIndex(index, categories=pd.Index(index.unique(), dtype="str"))
-            columns[name] = index.array.take(np.broadcast_to(position, shape).ravel())
+            columns[name] = _column_of(labels).take(np.broadcast_to(position, shape).ravel())
     for name, array in values.items():
         flat = np.broadcast_to(array, shape).ravel()
         columns[name] = np.round(flat, DECIMALS) + 0.0 if flat.dtype.kind == "f" else flat
     return pd.DataFrame(columns, copy=False)
+
+
+def _column_of(labels: Any) -> Any:
+    """Names become categories, or a year's tables would hold millions of strings."""
+    if len(labels) and all(isinstance(label, str) for label in labels):
+        return _names(tuple(map(str, labels)))
+    index = pd.Index(labels)
+    if index.dtype.kind not in "ifM":
+        index = pd.CategoricalIndex(index, categories=pd.Index(index.unique(), dtype="str"))
+    return index.array
+
+
+@lru_cache(maxsize=32)  # the tables of a result share their stages, nodes and units
+def _names(names: tuple[str, ...]) -> pd.Categorical:
+    codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
+    return pd.Categorical.from_codes([codes[name] for name in names], pd.Index(list(codes), dtype="str"))
 
 
 def summary_table(metrics: Mapping[str, float]) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """What the schema cannot see in the series that a case gives name by name. Tables are checked when they are read."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mkt.case.checks.common import Mistakes, refers
-from mkt.case.reading.series import no_price, store_range
 from mkt.case.reading.source import Mistake
 from mkt.case.schema.case import Case
-from mkt.case.schema.series import BY_NODE, BY_STORE, KINDS, FileColumn
+from mkt.case.schema.series import BY_NODE, BY_STORE, KINDS, FileColumn, Kind
 from mkt.case.units import CO2, MergedUnit, merged_units
+from mkt.errors import suggest
 from mkt.inputs.names import Names, folded
 
 
@@ -68,3 +70,18 @@ def unused_fuels(case: Case) -> list[str]:
     needed = {unit.fuel for unit in units} | {CO2 for unit in units if unit.values.get("emission_factor")}
     unused = [fuel for fuel in case.over_time.entries("fuel_prices") if folded(fuel) not in needed]
     return [f"series.fuel_prices: no unit needs the prices of {', '.join(unused)}."] * bool(unused)
+
+
+def store_range(kind: Kind, unit: MergedUnit) -> tuple[float, str]:
+    """The most that a store's series may be, and what to say of a value that is above it or below 0."""
+    if kind == "inflow":
+        return np.inf, f"is negative. Give the MW that flow into '{unit.name}', 0 or more."
+    energy = unit.storage["energy"]
+    return energy, f"is not a level that '{unit.name}' can have. Give 0 to {energy:g} MWh."
+
+
+def no_price(fuel: str, priced: Sequence[str], where: str = "") -> str:
+    hint = f" {found}" if (found := suggest(fuel, priced)).endswith("?") else ""
+    if fuel == CO2:
+        return f"the unit emits, but co2 has no price{where}.{hint} Add it under series.fuel_prices, if only as 0."
+    return f"the fuel '{fuel}' has no price{where}.{hint} Add it under series.fuel_prices; only 'renewable' is free."

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.case.checks.series import no_price, store_range
 from mkt.case.reading.source import Key, Mistake, Source
 from mkt.case.schema.case import Case
 from mkt.case.schema.series import BY_STORE, FileColumn, Kind
@@ -180,18 +181,3 @@ class SeriesReader:
                     f"the last price of {prices.name} is from {written(last)} UTC, and is held until {written(until)}"
                 )
                 self.notes.append(f"{prices.table.path.name}: {note}.")
-
-
-def store_range(kind: Kind, unit: MergedUnit) -> tuple[float, str]:
-    """The most that a store's series may be, and what to say of a value that is above it or below 0."""
-    if kind == "inflow":
-        return np.inf, f"is negative. Give the MW that flow into '{unit.name}', 0 or more."
-    energy = unit.storage["energy"]
-    return energy, f"is not a level that '{unit.name}' can have. Give 0 to {energy:g} MWh."
-
-
-def no_price(fuel: str, priced: Sequence[str], where: str = "") -> str:
-    hint = f" {found}" if (found := suggest(fuel, priced)).endswith("?") else ""
-    if fuel == CO2:
-        return f"the unit emits, but co2 has no price{where}.{hint} Add it under series.fuel_prices, if only as 0."
-    return f"the fuel '{fuel}' has no price{where}.{hint} Add it under series.fuel_prices; only 'renewable' is free."

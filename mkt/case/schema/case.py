@@ -333,7 +333,7 @@ class Case(Section):
     @property
     def over_time(self) -> Series:
         """`series`, or an empty one."""
-        return self.series or Series()
+        return self.series or Series.model_construct()  # which needs no validator to be built
 
     @property
     def weather_driven(self) -> set[str]:
