@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from mkt import __version__
 from mkt.errors import InputError, SolverError, StorageError
 from mkt.execution.environments import Environments
+from mkt.execution.memory import keep_freed
 
 Done = TypeVar("Done")
 CONNECT_SECONDS = 5
@@ -85,7 +86,7 @@ def _results(
 ) -> Iterator[tuple[int, Done | None]]:
     # As a task's result, and unlike scattered data, this is made again if the worker that holds it is lost.
     held = client.submit(_unpack, pickle.dumps(shared), __version__, pure=False)
-    futures = dict(zip(client.map(task, [held] * len(items), items, pure=False), items, strict=True))
+    futures = dict(zip(client.map(_call, [held] * len(items), items, work=task, pure=False), items, strict=True))
     completed, looked = dask.as_completed(list(futures), loop=client.loop), time.monotonic()
     while futures:
         if time.monotonic() - looked >= LOOK_EVERY_SECONDS:
@@ -134,6 +135,11 @@ def _without_logged_tracebacks() -> Iterator[None]:
         yield
     finally:
         logger.removeFilter(plain)
+
+
+def _call(shared: Any, item: int, work: Callable[[Any, int], Done]) -> Done:
+    keep_freed()
+    return work(shared, item)
 
 
 def _unpack(packed: bytes, version: str) -> Any:

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 
 from mkt.errors import InputError, SolverError
 from mkt.execution.loading import for_good, spare_numpy
+from mkt.execution.memory import keep_freed
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
@@ -142,6 +143,7 @@ def _start(lifeline: Connection, shared: bytes) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    keep_freed()
     with for_good():  # only now: the imports take a while, which the parent must not wait for
         spare_numpy()
         _shared.append(pickle.loads(shared))
