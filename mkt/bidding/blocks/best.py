@@ -122,7 +122,7 @@ def _safest(problem: Problem, options: SearchOptions, search: Search, play: Play
     # Leaving a tie costs a tick on each MW traded.
     traded = problem.scenarios.probability @ play.schedule[:, problem.columns].sum(axis=(1, 2))
     target = play.profit - problem.rules.tick * traded - options.limits.gap * abs(play.profit) - problem.money_tolerance
-    found = robust.by_local_moves(problem, starts(), target)
+    found = robust.by_local_moves(problem, starts(), target, search.ceiling)
     better = start.profit > found.profit + problem.money_tolerance and not problem.both_ways(start.schedule)
     return robust.fullest(problem, start if better else found)
 

@@ -1,6 +1,6 @@
 """Offers on the exchange's tick and lot that need no favourable tie or price."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -48,18 +48,24 @@ def _whole_lots(problem: Problem, quantity: Floats) -> Floats:
     return np.asarray(np.floor(lots) * problem.rules.lot)
 
 
-def by_local_moves(problem: Problem, starts: Iterable[Bids], enough: float) -> Play:
-    """The most that any start, and then small moves from the best of them, can guarantee; or `enough`."""
+def by_local_moves(
+    problem: Problem, starts: Iterable[Bids], enough: float, ceiling: Callable[[Bids], float] | None = None
+) -> Play:
+    """The most that any start, and then small moves from the best of them, can guarantee; or `enough`.
+
+    Offers whose `ceiling` is no better than the best so far are not replayed.
+    """
     tried: dict[bytes, Play | None] = {}
+    best: Play | None = None
 
     def value(offers: Bids) -> Play | None:
         offers = on_grid(problem, offers)
         if (key := np.round([*offers.prices, offers.quantity], DECIMALS).tobytes()) not in tried:
-            play = guaranteed(problem, offers)
-            tried[key] = None if problem.both_ways(play.schedule) else play
+            hopeless = best and ceiling and ceiling(offers) <= best.profit + problem.money_tolerance
+            play = None if hopeless else guaranteed(problem, offers)
+            tried[key] = None if not play or problem.both_ways(play.schedule) else play
         return tried[key]
 
-    best = None
     for start in starts:
         if (play := value(start)) and (best is None or play.profit > best.profit + problem.money_tolerance):
             best = play

@@ -31,6 +31,7 @@ class Search:
 
     A bound may hold only for some offers: robust ones, or those with intraday volumes on a `step`. `bound_on_all` then
     holds for the rest too. `clear_of_ties` searches again, for offers that keep a margin from every tie.
+    `ceiling` is quicker than a replay, and gives no less than what some offers guarantee.
     """
 
     plan: Plan | None
@@ -42,6 +43,7 @@ class Search:
     value: float = -np.inf  # what the search thinks the plan earns
     bound_on_all: float | None = None
     clear_of_ties: Callable[[], Bids | None] | None = None
+    ceiling: Callable[[Bids], float] | None = None
 
 
 @dataclass(frozen=True)

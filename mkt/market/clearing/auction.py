@@ -206,6 +206,14 @@ class Auction:
             return PriceRanges(*merit.prices(), self.system.rules.price_tolerance, by_programme)
         return by_programme()
 
+    def some_prices(self, bids: Bids, without: Ints) -> Floats:
+        """Any that clear without some blocks, as scenario × stage × node. For an auction that follows no other."""
+        program = self.program(bids, np.zeros((len(self.scenarios), self.matrices.width)), ties=True)
+        part = self.matrices.layout(self.stages, ties=True)
+        program.upper.reshape(-1, len(part.columns))[:, part.find_columns(self.matrices.offer_columns[:, without])] = 0
+        duals = self._load(program).solve(program.cost).duals.reshape(-1, len(part.rows))
+        return duals[:, part.find_rows(self.matrices.balance_rows[self.stage_numbers])]
+
     def staircase(self, bids: Bids, schedule: Floats, node: int, least: float, most: float) -> Staircase:
         """The price at a node as more is sold there than these bids offer, at least between two volumes."""
         if merit := self.merit_order(bids, schedule):

@@ -7,12 +7,13 @@ the one that is optimal once costs and needs are nudged in the firm's favour.
 This module lists the regimes and the faces. `Volumes` has each basis's primal side, and `ClearingPrices` its dual.
 """
 
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import combinations, compress, product
 
 import numpy as np
 from scipy import sparse
 
+from mkt.arrays import Floats, Ints
 from mkt.bidding.blocks.search import Plan, Search
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes import volumes as regimes
@@ -26,7 +27,7 @@ from mkt.solver.milp import Limits
 from mkt.solver.pieces import best_pieces
 from mkt.solver.polygons import Point
 from mkt.solver.program import Program
-from mkt.solver.regions import may_beat
+from mkt.solver.regions import Region, may_beat
 from mkt.solver.surface import Cell, meeting
 
 MOST_COMBINATIONS = 3000  # of the blocks' binding limits; with more, listing the bases takes longer than it saves
@@ -53,6 +54,7 @@ def search(
     base, quantities = volumes.earnings(problem, matches, scenario, faces.prices[matches.face, 0])
     base, regions = base + added, [quantities, offers]
     del quantities, offers  # with four blocks, each copy of the bounds takes some 50 MB
+    ceiling = partial(_ceiling, len(cells), scenario, base, regions)
     if limits.known is not None:
         kept = may_beat(limits.known, scenario, base, regions)
         matches, scenario, base = matches.some(kept), scenario[kept], base[kept]
@@ -67,11 +69,22 @@ def search(
         regions = [region.some(kept) for region in regions]
     best = best_pieces(len(cells), scenario, base, regions, limits, problem.money_tolerance)
     if best.pieces is None or best.point is None:
-        return Search(None, best.bound, best.proven)
+        return Search(None, best.bound, best.proven, ceiling=ceiling)
     quantity, offer_prices = np.split(best.point, [len(blocks)])
     schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
     plan = Plan(Bids(offer_prices.reshape(-1, 3).T, quantity), schedule)
-    return Search(plan, best.bound, best.proven, value=best.value)
+    return Search(plan, best.bound, best.proven, value=best.value, ceiling=ceiling)
+
+
+def _ceiling(count: int, scenario: Ints, base: Floats, regions: list[Region], offers: Bids) -> float:
+    """Each piece that holds the offers is one way to clear them, so they can guarantee no more than the worst."""
+    pieces, value = np.arange(len(base)), base
+    for region, point in zip(regions, (offers.quantity, offers.prices.T.ravel()), strict=True):
+        holds, terms = region.at(point, pieces)
+        pieces, value = pieces[holds], value[holds] + terms
+    least = np.full(count, np.inf)
+    np.minimum.at(least, scenario[pieces], value)
+    return float(least.sum())
 
 
 def _faces(cells: list[list[Cell]], tolerance: float) -> JointFaces | None:
