@@ -1,7 +1,7 @@
 """A simulation: sampled hours, played in every design, and summed up."""
 
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from mkt.inputs.lengths import CALLED
 from mkt.inputs.span import Span
 from mkt.market.clearing.merit_order import batch_size, suits
 from mkt.market.designs import DESIGNS, Design
-from mkt.results.result import Result
+from mkt.results.result import Result, Tables
 from mkt.studies.horizon import refuse_unreachable
 from mkt.studies.offering import choices
 from mkt.studies.offering.periods import burning_notes
@@ -39,6 +39,7 @@ from mkt.studies.simulation.summary import against_real_prices, year_tables
 
 GAP, CURVES_GAP = 1e-4, 9e-4
 SIDE_BY_SIDE, BY_SORTING = 50, 250  # hours at cost in one programme, and in one merit order
+HOURS_BETWEEN_CHORES = 20  # few enough for the chores to end first
 SEARCH = ("position", *PLANNED, "gap", "proven", "equilibrium", "deviation_gains", "seconds")  # of a record
 Runner = Callable[..., Iterable[tuple[int, bytes | None]]]  # as `Tasks.run`
 
@@ -120,6 +121,7 @@ def play(year: Year, run: Runner) -> Result:
     simulator, count = year.simulator, len(year.hours)
     stacked: dict[Design, Record] = {}
     failures: dict[tuple[int, str], str] = {}
+    learnt: Tables = {}
 
     def keep(design: Design, positions: Ints, record: Record) -> None:
         columns = stacked.setdefault(design, {"position": year.hours})
@@ -134,7 +136,7 @@ def play(year: Year, run: Runner) -> Result:
                 columns[key] = np.zeros((count, *np.shape(values)[1:]), np.asarray(values).dtype)
             columns[key][places] = values
 
-    def side_by_side(design: Design, needed_by: set[str]) -> None:
+    def side_by_side(design: Design, needed_by: set[str]) -> Iterator[None]:
         system = simulator.timeline.system
         size = batch_size(system, BY_SORTING) if suits(system) and len(design.sessions) > 1 else SIDE_BY_SIDE
         batches = np.split(year.hours, range(size, count, size))
@@ -147,19 +149,29 @@ def play(year: Year, run: Runner) -> Result:
                     failures.update({(int(batch[0]), one): f"{type(error).__name__}: {error}" for one in needed_by})
                 else:
                     batches += np.array_split(batch, 2)
+            yield
+
+    def chores() -> Iterator[None]:
+        """What this process works out itself, in steps, so that it can do so while the workers play."""
+        plain = [name for name in simulator.designs if not DESIGNS[name].foresees]
+        for baseline in dict.fromkeys(DESIGNS[name].at_cost for name in plain):
+            yield from side_by_side(baseline, {name for name in simulator.designs if DESIGNS[name].at_cost == baseline})
+        learnt.update(_learnt(year))
 
     def by_hour() -> None:
         task = play_hour if simulator.hourly_designs else None
-        for position, content in run(task, simulator, year.hours.tolist(), partial(still_holds, simulator)):
+        steps, hours = chores(), run(task, simulator, year.hours.tolist(), partial(still_holds, simulator))
+        for done, (position, content) in enumerate(hours, 1):
             records = records_of(simulator, content) if content else [{"error": LOST}] * len(simulator.hourly_designs)
             for design, record in zip(simulator.hourly_designs, records, strict=True):
                 if "error" in record:
-                    failures[position, design] = str(record["error"])
+                    failures.setdefault((position, design), str(record["error"]))
                 else:
                     keep(DESIGNS[design], np.array([position]), {name: [value] for name, value in record.items()})
-        plain = [name for name in simulator.designs if not DESIGNS[name].foresees]
-        for baseline in dict.fromkeys(DESIGNS[name].at_cost for name in plain):
-            side_by_side(baseline, {name for name in simulator.designs if DESIGNS[name].at_cost == baseline})
+            if done % HOURS_BETWEEN_CHORES == 0:
+                next(steps, None)
+        for _ in steps:
+            pass
 
     def by_stretch(stretches: Stretches) -> None:
         sizes = {first: len(positions) for first, positions in stretches.positions.items()}
@@ -179,7 +191,13 @@ def play(year: Year, run: Runner) -> Result:
     by_stretch(year.stretches) if year.stretches else by_hour()
     played = _without_failures(year, stacked, failures)
     stacked.clear()
-    return _result(year, played, failures)
+    return _result(year, played, failures, learnt or _learnt(year))
+
+
+def _learnt(year: Year) -> Tables:
+    if not (simulator := year.simulator).hourly_designs:
+        return {}
+    return cluster_tables(simulator.past, year.file.case.nodes, curves=simulator.firm.bidding == "portfolio")
 
 
 def _without_failures(
@@ -195,7 +213,7 @@ def _without_failures(
     return played
 
 
-def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, str], str]) -> Result:
+def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, str], str], learnt: Tables) -> Result:
     simulator, count = year.simulator, len(year.hours)
     if not stacked:
         raise EveryHourFailedError(f"Every hour failed. The first: {failures[min(failures)]}")
@@ -210,10 +228,7 @@ def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, st
         command="simulate",
     )
     result.notes = [*year.notes, *_method_notes(simulator), *burning_notes(result.tables)]
-    if simulator.hourly_designs:
-        result.tables |= cluster_tables(
-            simulator.past, year.file.case.nodes, curves=simulator.firm.bidding == "portfolio"
-        )
+    result.tables |= learnt
     if "price" in year.history:
         result.tables |= against_real_prices(result.tables["prices"], result["hours"], year.history)
     for design, records in searches.items():
