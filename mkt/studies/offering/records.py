@@ -41,8 +41,8 @@ def outcome_record(outcome: Outcome) -> Record:
     return dict(zip(OUTCOME, vars(outcome).values(), strict=True))
 
 
-def record_of(firm: Firm, system: System, real: Scenarios, played: Played) -> Record:
-    """With a row for each of the real periods."""
+def record_of(firm: Firm, system: System, real: Scenarios, played: Played, structure: Record | None = None) -> Record:
+    """With a row for each of the real periods. The monitor's `structure` may be known already."""
     own, plans = system.blocks_of(*firm.names), played.plans
     search = {
         "planned_profit": plans[0].play.profit if plans else np.nan,
@@ -59,7 +59,8 @@ def record_of(firm: Firm, system: System, real: Scenarios, played: Played) -> Re
     return {
         **gains,
         **outcome_record(played.outcome),
-        **monitor.watch(system, own, real, played.bids, played.outcome),
+        **monitor.conduct(system, own, real, played.bids, played.outcome),
+        **(structure or monitor.structure(system, own, real, played.outcome.schedule)),
         **(_steps if firm.bidding == "portfolio" else _offers)(system, own, real, played),
         **{name: np.full(len(real), value) for name, value in search.items()},
     }

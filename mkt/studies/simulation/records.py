@@ -2,11 +2,14 @@
 
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from mkt.arrays import Ints
+from mkt.market import monitor
 from mkt.market.designs import DESIGNS, Design
 from mkt.market.lines import in_service
 from mkt.studies.offering.records import PLANNED, Played, Record, outcome_record, record_of
@@ -21,18 +24,35 @@ def stored_method(simulator: Simulator) -> dict[str, Any]:
 
 def play_hour(simulator: Simulator, position: int) -> bytes:
     """A record for each design. A failure is recorded, so that the other designs and hours go on."""
-    hour, records = Hour(simulator, position), []
-    for name in simulator.hourly_designs:
+    hour, played = Hour(simulator, position), dict[str, Played]()
+    records: dict[str, Record] = {name: {"seconds": 0.0} for name in simulator.hourly_designs}
+
+    @contextmanager
+    def working_on(name: str) -> Iterator[None]:
         started = time.perf_counter()
         try:
-            played = hour.play(DESIGNS[name])
-            record = {
-                key: values[0] for key, values in record_of(simulator.firm, hour.system, hour.real, played).items()
-            }
-            records.append(record | {"seconds": time.perf_counter() - started})
+            yield
+            records[name]["seconds"] += time.perf_counter() - started
         except Exception as error:
-            records.append({"error": f"{type(error).__name__}: {error}"})
-    return json.dumps(records, default=lambda array: array.tolist()).encode()
+            records[name] = {"error": f"{type(error).__name__}: {error}"}
+
+    for name in records:
+        with working_on(name):
+            played[name] = hour.play(DESIGNS[name])
+    structure: Record = {}
+    for row, name in enumerate(played):
+        with working_on(name):
+            structure = structure or _structure(hour, list(played.values()))
+            own = {key: values[[row]] for key, values in structure.items()}
+            record = record_of(simulator.firm, hour.system, hour.real, played[name], own)
+            records[name] = {key: values[0] for key, values in record.items()} | records[name]
+    return json.dumps(list(records.values()), default=lambda array: array.tolist()).encode()
+
+
+def _structure(hour: Hour, played: list[Played]) -> Record:
+    """With a row for each design, which takes hardly longer than one."""
+    real, schedules = hour.real.some(np.zeros(len(played), dtype=int)), [one.outcome.schedule for one in played]
+    return monitor.structure(hour.system, hour.simulator.own, real, np.vstack(schedules))
 
 
 def hours_at_cost(simulator: Simulator, design: Design, positions: Ints, *, watched: bool) -> Record:
