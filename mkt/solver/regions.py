@@ -34,7 +34,7 @@ class Region:
     def at(self, point: Floats, pieces: Ints) -> tuple[Bools, Floats]:
         """Which of some pieces hold a point, and the values of those."""
         forms = self.space.forms.matrix @ point
-        holds = (self.bounds[pieces] >= forms - self.space.tolerance).all(axis=1)
+        holds = np.asarray((self.bounds[pieces] >= forms - self.space.tolerance).all(axis=1))
         return holds, (self.weight[pieces[holds]] * forms[self.term[pieces[holds]]]).sum(axis=1)
 
     def inset(self, margin: float) -> "Region":

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 from math import dist, hypot, inf
 
 import numpy as np
@@ -91,13 +91,14 @@ def meeting(cells: list[Cell], tolerance: float) -> tuple[Places, Places]:
     points, touches = touching(cells, [corner for cell in cells for corner in cell.corners], tolerance)
     pairs: Places = {}
     corners: Places = {}
-    for (x, y), row in zip(points.tolist(), touches.tolist(), strict=True):
-        met = tuple(number for number, does in enumerate(row) if does)
+    numbers, ends = np.nonzero(touches)[1].tolist(), [0, *np.cumsum(touches.sum(axis=1)).tolist()]
+    for (x, y), (first, last) in zip(points.tolist(), pairwise(ends), strict=True):
+        met = tuple(numbers[first:last])
         for pair in combinations(met, 2):
             pairs.setdefault(pair, []).append((x, y))
         if len(met) > 2:
             corners[met] = [(x, y)]
-    return {pair: ends for pair, ends in pairs.items() if dist(min(ends), max(ends)) > tolerance}, corners
+    return {pair: at for pair, at in pairs.items() if dist(min(at), max(at)) > tolerance}, corners
 
 
 def _cell(plane: Plane, planes: list[Plane], domain: Polygon, tolerance: float) -> Cell:

@@ -60,6 +60,11 @@ class PriceMap:
             [cells[first].plane.above(cells[second].plane)[:2] for first, second in pairs],
         )
 
+    def at(self, prices: set[float]) -> "PriceMap":
+        """Only the areas with these prices, and their edges."""
+        edges = [edge for edge in self.edges if edge[0] in prices or edge[1] in prices]
+        return PriceMap([area for area in self.areas if area[0] in prices], edges, self.directions)
+
 
 @dataclass(frozen=True)
 class Rivals:

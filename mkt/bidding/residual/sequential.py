@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mkt.bidding.residual.faces import (
     day_ahead_patches,
     intraday_patches,
 )
+from mkt.bidding.residual.promising import may_pay, worth_sifting
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.bidding.residual.tracing import Reach, Residual, Segment
 from mkt.market.bids import DAY_AHEAD, DOWN, UP
@@ -65,11 +67,29 @@ def _search(
     rival_prices = day_ahead_prices, intraday_prices, intraday_prices
     offers = [UP, DOWN] if problem.updating else [DAY_AHEAD, UP, DOWN]
     levels = {offer: offer_levels(problem, offer, rival_prices[offer], robust=robust) for offer in offers}
-    patches = _patches(segments, cells, reach, shift)
-    rivals = Rivals(list(cells.values()), *patches, levels, reach.tolerance)
-    by_regimes = partial(sequential_regimes.search, problem, rivals, robust=robust)
-    search = with_fallback(by_regimes, partial(sequential_binaries.search, problem, rivals, robust=robust), limits)
+
+    def rivals(some: Cells) -> Rivals:
+        return Rivals(list(some.values()), *_patches(segments, some, reach, shift), levels, reach.tolerance)
+
+    promising = rivals(_sifted(problem, segments, cells, limits.known, 2 * (INTRADAY_SHIFTS * shift + reach.tolerance)))
+    search = with_fallback(
+        partial(sequential_regimes.search, problem, promising, robust=robust),
+        lambda limits: sequential_binaries.search(problem, rivals(cells), limits, robust=robust),
+        limits,
+    )
     return replace(search, allowance=2 * (INTRADAY_SHIFTS + 1) * shift * problem.rules.spread)
+
+
+def _sifted(problem: Problem, segments: list[list[Segment]], cells: Cells, known: float | None, blur: float) -> Cells:
+    """The areas that may pay, and their edges. At the end of a segment, no price pays more than its own."""
+    if known is None or not worth_sifting(problem, sum(len(found.areas) for found in cells.values()), known):
+        return cells
+    areas = [(key, *area) for key, found in cells.items() for area in found.areas]
+    prices = [(segments[scenario][position].price, price) for (scenario, position), price, _ in areas]
+    scenario, kept = np.array([key[0] for key, _, _ in areas]), dict[tuple[int, int], set[float]]()
+    for key, price, _ in compress(areas, may_pay(problem, scenario, prices, [area[2] for area in areas], known, blur)):
+        kept.setdefault(key, set()).add(price)
+    return {key: cells[key].at(prices) for key, prices in kept.items()}
 
 
 def _reached(segment: Segment, reach: Reach, least: float, beyond: float) -> bool:

@@ -15,7 +15,7 @@ from mkt.market.clearing.layers import NORMALS, Layers, potentials
 from mkt.solver import deadline
 from mkt.solver.surface import NEIGHBOURING, Cell, Plane
 
-AT_ONCE = 200_000  # numbers in the largest arrays, which then stay in the processor's cache
+AT_ONCE = 128  # walkers
 MOST_IDLE_ROUNDS = 200  # that find no new cell
 BEFORE, AFTER = np.roll(np.arange(6), 1), np.roll(np.arange(6), -1)
 CORNERS = np.linalg.solve(np.stack([NORMALS, NORMALS[AFTER]], axis=1), np.eye(6)[np.column_stack([range(6), AFTER])])
@@ -33,7 +33,9 @@ class _Walkers(NamedTuple):
     cost: Floats
 
     def some(self, rows: Ints | Bools | slice) -> "_Walkers":
-        return _Walkers(*(values[rows] for values in self))
+        return _Walkers(
+            self.scenario[rows], self.potential[rows], self.point[rows], self.blocked_by[rows], self.cost[rows]
+        )
 
 
 def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | None:
@@ -43,8 +45,8 @@ def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | N
     walkers, idle = _Walkers(np.arange(count), potentials(price), np.zeros((count, 2)), blocked_by, np.zeros(count)), 0
     while len(walkers.scenario):
         deadline.check()
-        known, size = len(walk.found), 1 + AT_ONCE // walk.layers.size
-        parts = [walk.step(walkers.some(slice(at, at + size))) for at in range(0, len(walkers.scenario), size)]
+        known = len(walk.found)
+        parts = [walk.step(walkers.some(rows)) for rows in _batches(walkers, apart=walk.layers.is_large)]
         walkers, idle = (
             _Walkers(*map(np.concatenate, zip(*parts, strict=True))),
             (idle + 1) * (len(walk.found) == known),
@@ -53,6 +55,15 @@ def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | N
             return None
         walkers = walk.distinct(walkers)
     return walk.surfaces(count)
+
+
+def _batches(walkers: _Walkers, *, apart: bool) -> list[Ints | slice]:
+    """`apart`, each has one scenario, and prices that are near each other."""
+    if not apart:
+        return [slice(at, at + AT_ONCE) for at in range(0, len(walkers.scenario), AT_ONCE)]
+    order = np.lexsort((walkers.point[:, 0], walkers.scenario))
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(walkers.scenario[order])))
+    return [rows[at : at + AT_ONCE] for rows in groups for at in range(0, len(rows), AT_ONCE)]
 
 
 class _Walk:

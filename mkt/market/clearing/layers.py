@@ -22,6 +22,8 @@ from mkt.market.system import Blocks, Scenarios, System
 # along one of these normals. They go round anticlockwise, so each is the sum of its neighbours.
 WAYS = np.array([(1, 0), (0, -1), (-1, -1), (-1, 0), (0, 1), (1, 1)])
 NORMALS = np.column_stack([WAYS[:, 0] - WAYS[:, 1], -WAYS[:, 1]]).astype(float)
+MANY_SLICES = 300
+NEAR = 1.5  # times as far as some rows' prices lie apart: the slices within that are looked at row by row
 KINDS = 8  # of moves, all equally many: the six ways at one node, then raising and lowering only others
 
 
@@ -34,6 +36,12 @@ class Slices(NamedTuple):
     node: Ints
     size: Floats
     costs: Floats
+
+    def some(self, slices: Ints | Bools) -> "Slices":
+        return Slices(self.node[slices], self.size[:, slices], self.costs[:, slices])
+
+    def joined(self, more: "Slices") -> "Slices":
+        return Slices(np.append(self.node, more.node), np.c_[self.size, more.size], np.c_[self.costs, more.costs])
 
     def margins(self, day_ahead: Floats, intraday: Floats) -> tuple[Floats, Floats, Floats]:
         """Per MW, at each slice's prices."""
@@ -79,14 +87,13 @@ class Layers:
     def __init__(self, system: System, scenarios: Scenarios, blocks: Ints, node: int) -> None:
         lines, nodes, reach = system.lines, system.nodes, system.reach(scenarios)
         self._node, self._nodes, self._same = node, nodes, system.rules.price_tolerance
+        offered = slices_of(system.blocks, scenarios, blocks)
         others, needs = _buyers_and_slacks(system, scenarios, reach)
-        at, size, costs = map(np.hstack, zip(slices_of(system.blocks, scenarios, blocks), others, strict=True))
-        kept = np.flatnonzero(size.max(axis=0) > 0)
-        kept = kept[np.argsort(at[kept], kind="stable")]
-        self._slices = Slices(at[kept], size[:, kept], costs[:, kept])
-        self._starts = np.searchsorted(self._slices.node, np.arange(nodes))
+        every = offered.joined(others)
+        kept = np.flatnonzero(every.size.max(axis=0) > 0)
+        self._slices = every.some(kept[np.argsort(every.node[kept], kind="stable")])
         # Before a slice has any say, each way counts it as doing what helps that way least.
-        total = np.add.reduceat(self._slices.size, self._starts, axis=1)
+        total = self._slices.size @ np.eye(nodes)[self._slices.node]
         self._least = np.einsum("ws,rsn->rwn", NORMALS, needs) - total[:, None] * [[1], [1], [1], [0], [0], [1]]
 
         start, end = np.append(lines.start, lines.end), np.append(lines.end, lines.start)
@@ -96,9 +103,9 @@ class Layers:
         self._moves, self._touched, self._weights = _moves(nodes, node, *(tuple(ends.tolist()) for ends in self._arcs))
 
     @property
-    def size(self) -> int:
-        """Of the largest arrays, for each row of potentials."""
-        return max(len(self._moves), KINDS * len(self._slices.node))
+    def is_large(self) -> bool:
+        """Whether it pays to look at one scenario at a time."""
+        return len(self._slices.node) > MANY_SLICES
 
     def prices(self, potential: Floats) -> Floats:
         """Row × [day-ahead, intraday], at the node."""
@@ -126,8 +133,29 @@ class Layers:
 
     def _responses(self, scenario: Ints, potential: Floats) -> tuple[Floats, Floats]:
         """Row × (way and node): what the slices can add to a move's room, and how far it goes until more can."""
-        slices, first, second = self._slices, potential[:, : self._nodes], potential[:, self._nodes :]
-        sell, back, up = slices.margins((second - first)[:, slices.node], second[:, slices.node])
+        if not self.is_large or len(scenario) < 3 or (scenario != scenario[0]).any():
+            supply, nearest = self._of(self._slices, scenario, potential)
+        else:
+            middle = (potential.min(axis=0, keepdims=True) + potential.max(axis=0)) / 2
+            first, second = np.split(potential - middle, 2, axis=1)
+            apart = np.abs([first, second, second - first]).max(axis=0)  # row × node
+            sell, back, up = self._margins(self._slices, middle)
+            pairs = (np.maximum(sell, 0.0), np.maximum(back, up)), (np.minimum(sell, 0.0), np.minimum(back, up))
+            lead = np.maximum(*pairs[0]) - np.maximum(np.minimum(*pairs[0]), np.maximum(*pairs[1]))  # best over next
+            near = lead[0] <= NEAR * apart.max(axis=0)[self._slices.node] + 4 * self._same
+            supply, nearest = self._of(self._slices.some(near), scenario, potential)
+            settled, distance = self._of(self._slices.some(~near), scenario[:1], middle)
+            # A step that falls short of the next response does no harm: the move is made again.
+            supply, nearest = supply + settled, np.minimum(nearest, distance - apart[:, None])
+        return (supply + self._least[scenario]).reshape(len(scenario), -1), nearest.reshape(len(scenario), -1)
+
+    def _margins(self, slices: Slices, potential: Floats) -> tuple[Floats, Floats, Floats]:
+        first, second = potential[:, : self._nodes], potential[:, self._nodes :]
+        return slices.margins((second - first)[:, slices.node], second[:, slices.node])
+
+    def _of(self, slices: Slices, scenario: Ints, potential: Floats) -> tuple[Floats, Floats]:
+        """The same of some slices, as row × way × node."""
+        sell, back, up = self._margins(slices, potential)
         level, best = np.maximum(sell, 0.0), np.empty((KINDS, *sell.shape))  # the best margin that helps each way
         np.maximum(up, 0.0, out=best[0])
         np.maximum(back, 0.0, out=best[1])
@@ -138,13 +166,14 @@ class Layers:
         best[6], best[7] = back, up  # which help twice, since regulation runs from −1 to 1
         regret = np.subtract(np.maximum(best[2], up), best, out=best)
         willing = regret <= self._same
-        supply = np.add.reduceat(willing * slices.size[scenario], self._starts, axis=2)
+        present, starts = np.unique(slices.node, return_index=True)
+        supply, nearest = (np.full((KINDS, len(scenario), self._nodes), empty) for empty in (0.0, np.inf))
+        supply[..., present] = np.add.reduceat(willing * slices.size[scenario], starts, axis=2)
         np.putmask(regret, willing, np.inf)
-        nearest = np.minimum.reduceat(regret, self._starts, axis=2)
+        nearest[..., present] = np.minimum.reduceat(regret, starts, axis=2)
         supply[2:6:3] += supply[6:]
         nearest[2:6:3] = np.minimum(nearest[2:6:3], nearest[6:])
-        supply = supply[:6].swapaxes(0, 1) + self._least[scenario]
-        return supply.reshape(len(scenario), -1), nearest[:6].swapaxes(0, 1).reshape(len(scenario), -1)
+        return supply[:6].swapaxes(0, 1), nearest[:6].swapaxes(0, 1)
 
 
 def _buyers_and_slacks(system: System, scenarios: Scenarios, reach: float) -> tuple[Slices, Floats]:

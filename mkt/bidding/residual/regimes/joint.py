@@ -94,7 +94,7 @@ def _faces(cells: list[list[Cell]], tolerance: float) -> JointFaces | None:
         deadline.check()
         slopes = [(cell.plane.x_price, cell.plane.y_price) for cell in surface]
         edges, corners = meeting(surface, tolerance)
-        if any(sum(set(pair) <= set(planes) for pair in edges) > len(planes) for planes in corners):
+        if any(sum(pair in edges for pair in combinations(planes, 2)) > len(planes) for planes in corners):
             return None  # a cell too thin to tell its sides apart
         found += [(scenario, list(cell.corners), [slope]) for cell, slope in zip(surface, slopes, strict=True)]
         found += [(scenario, at, [slopes[plane] for plane in planes]) for planes, at in (edges | corners).items()]
