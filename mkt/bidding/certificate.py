@@ -53,7 +53,15 @@ def _regret(auction: Auction, program: Program, point: Floats, prices: Floats, r
     cost = program.cost - program.matrix.T @ duals
     lower, upper = np.maximum(program.lower, -size), np.minimum(program.upper, size)
     free = replace(program, cost=cost, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
-    return _worst(auction, cost * (point - Solver(free).solve().point))
+    return _worst(auction, cost * (point - _cheapest(free)))
+
+
+def _cheapest(program: Program) -> Floats:
+    """Within one stage on transfer capacities, no limit is left that ties two trades together."""
+    rows, matrix = np.isfinite(program.row_lower) | np.isfinite(program.row_upper), program.matrix.tocsc()
+    if np.bincount(matrix.indices[rows[matrix.indices]]).max(initial=0) > 1:
+        return Solver(program).solve().point
+    return np.clip(np.where(program.cost == 0, 0.0, np.copysign(np.inf, -program.cost)), *program.implied_bounds())
 
 
 def _worst(auction: Auction, by_column: Floats) -> float:

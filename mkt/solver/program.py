@@ -56,15 +56,21 @@ class Program:
         excesses = (self.lower - point, point - self.upper, self.row_lower - activity, activity - self.row_upper)
         return float(np.concatenate(excesses).max(initial=0.0))
 
+    def implied_bounds(self) -> tuple[Floats, Floats]:
+        """The columns' bounds, within what each row of a single entry allows."""
+        matrix, lower, upper = self.matrix.tocsc(), self.lower.copy(), self.upper.copy()
+        alone = np.flatnonzero((np.bincount(matrix.indices)[matrix.indices] == 1) & (matrix.data != 0))
+        row, column = matrix.indices[alone], np.searchsorted(matrix.indptr, alone, side="right") - 1
+        ends = self.row_lower[row] / matrix.data[alone], self.row_upper[row] / matrix.data[alone]
+        np.maximum.at(lower, column, np.minimum(*ends))
+        np.minimum.at(upper, column, np.maximum(*ends))
+        return lower, upper
+
     def tightened(self) -> "Program":
         """The same, with each row of a single entry made a bound."""
-        matrix, lower, upper = sparse.csr_array(self.matrix), self.lower.copy(), self.upper.copy()
-        entries = np.diff(matrix.indptr)
-        first, kept = matrix.indptr[:-1][entries == 1], np.flatnonzero(entries > 1)
-        ends = np.sort(np.stack([self.row_lower, self.row_upper])[:, entries == 1] / matrix.data[first], axis=0)
-        np.maximum.at(lower, matrix.indices[first], ends[0])
-        np.minimum.at(upper, matrix.indices[first], ends[1])
-        return Program(matrix[kept], self.cost, lower, upper, self.row_lower[kept], self.row_upper[kept])
+        matrix = sparse.csr_array(self.matrix)
+        kept = np.flatnonzero(np.diff(matrix.indptr) > 1)
+        return Program(matrix[kept], self.cost, *self.implied_bounds(), self.row_lower[kept], self.row_upper[kept])
 
     def dual_face(self, point: Floats, tolerance: float) -> "Program":
         """The row duals y that prove `point` optimal, as a programme in y with no objective.

@@ -11,7 +11,7 @@ from mkt.bidding.residual.promising import as_price_taker, sifted
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
 from mkt.market.bids import Bids
-from mkt.market.clearing.layers import layered
+from mkt.market.layers import layered
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import GAP_SHARE
@@ -22,7 +22,7 @@ SAFE_GAP = 1e-4  # of the search with margins, whose answer is only a start
 
 def search_joint(problem: Problem, limits: Limits) -> Search:
     reach, surfaces = Reach(problem), None
-    if layered(problem.system, problem.scenarios):
+    if layered(problem.system, problem.scenarios, problem.system.at_cost):
         deadline.check()
         price = problem.clearing.auctions[0].some_prices(problem.system.at_cost, problem.own)
         if (known := limits.known) is not None and not problem.contract.any():
@@ -37,7 +37,7 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     search = with_fallback(by_regimes, partial(joint_binaries.search, problem, surfaces, reach), limits)
 
     def clear_of_ties() -> Bids | None:
-        found = by_regimes(replace(limits, gap=max(limits.gap, SAFE_GAP), known=None), margins=True)
+        found = by_regimes(replace(limits, gap=max(limits.gap, SAFE_GAP)), margins=True)
         return found.plan.offers if found and found.plan else None
 
     return replace(search, clear_of_ties=clear_of_ties)

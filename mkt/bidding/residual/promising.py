@@ -11,7 +11,7 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes.volumes import padded
-from mkt.market.clearing.layers import slices_of
+from mkt.market.layers.slices import slices_of
 from mkt.solver.polygons import Point, Polygon
 from mkt.solver.regions import may_beat
 from mkt.solver.surface import Cell

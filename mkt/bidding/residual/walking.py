@@ -11,7 +11,8 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.tracing import Reach
-from mkt.market.clearing.layers import NORMALS, Layers, potentials
+from mkt.market.layers import potentials
+from mkt.market.layers.moves import NORMALS, Layers
 from mkt.solver import deadline
 from mkt.solver.surface import NEIGHBOURING, Cell, Plane
 

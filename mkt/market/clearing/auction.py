@@ -10,6 +10,8 @@ from mkt.market.clearing.curves import Placed, with_accepted_steps, with_steps
 from mkt.market.clearing.cuts import Staircase
 from mkt.market.clearing.merit_order import MeritOrder, suits
 from mkt.market.formulation import Layout, binding_ramp
+from mkt.market.layers import layered
+from mkt.market.layers.prices import SettledPrices, supporting
 from mkt.market.lines import in_service
 from mkt.market.prices import PriceRanges, Prices, SupportingPrices
 from mkt.market.routing import shortest
@@ -31,7 +33,7 @@ class Auction:
         self.system, self.matrices, self.stages, self.scenarios = system, system.matrices, stages, scenarios
         self.layout = self.matrices.layout(stages)
         self.stage_numbers = [STAGES.index(stage) for stage in stages]
-        self._solver: Solver | None = None
+        self._solvers: dict[int, Solver] = {}  # by their number of columns
         self._earlier = self.matrices.named("sold", "flow", stages=STAGES[: self.stage_numbers[0]])
         self._sorted: tuple[Bids, Floats, MeritOrder] | None = None  # prices are mostly asked for what was just cleared
 
@@ -139,7 +141,7 @@ class Auction:
             cleared, lines = merit.schedule(), len(self.system.lines)
             slacks = cleared[:, self.matrices.named("unserved", "dumped", stages=self.stages)]
             if lines and len(rows := np.flatnonzero(slacks.max(axis=1) > self.system.volume_tolerance)):
-                cleared[rows] = self.some(rows).solved(bids.some(rows), schedule[rows])
+                cleared[rows] = self.some(rows)._solved(bids.some(rows), schedule[rows], None, None, ties=True)
         else:
             cleared = self.solved(bids, schedule, given, first)
         return self._routed(cleared) if route and self.system.lines.has_choice(self.system.nodes) else cleared
@@ -148,22 +150,34 @@ class Auction:
         return Auction(self.system.in_period(rows), self.stages, self.scenarios.some(rows))
 
     def solved(self, bids: Bids, schedule: Floats, given: Ints | None = None, first: Floats | None = None) -> Floats:
-        """As `clear`, always by the programme, and with flows on any path."""
+        """As `clear`, always by the programme, and with flows on any path.
+
+        The columns that place a shortage double the work, so they wait until there is one.
+        """
+        cleared = self._solved(bids, schedule, given, first, ties=False)
+        slacks = cleared[:, self.matrices.named("unserved", "dumped", stages=self.stages)]
+        if len(self.system.lines) and slacks.max() > self.system.volume_tolerance:
+            return self._solved(bids, schedule, given, first, ties=True)
+        return cleared
+
+    def _solved(self, bids: Bids, schedule: Floats, given: Ints | None, first: Floats | None, *, ties: bool) -> Floats:
         rule, count = tie_rule(self.matrices, bids.first), len(self.scenarios)
-        part, program = self.matrices.layout(self.stages, ties=True), self.program(bids, schedule, ties=True)
+        part, program = self.matrices.layout(self.stages, ties=ties), self.program(bids, schedule, ties=ties)
 
         def spread(values: Floats) -> Floats:
-            flat = np.broadcast_to(values[..., part.columns], (count, len(part.columns))).ravel()
-            return np.append(flat, np.zeros(len(program.cost) - len(flat)))
+            flat = np.zeros(len(program.cost))
+            flat[: count * len(part.columns)].reshape(count, -1)[:] = values[..., part.columns]
+            return flat
 
         if given is not None:
             program = program.holding(
-                spread(np.isin(np.arange(self.matrices.width), given).astype(float)) > 0, spread(schedule)
+                spread(np.bincount(given, minlength=self.matrices.width).astype(float)) > 0, spread(schedule)
             )
         solver = Solver(program) if bids.curves else self._load(program)
         objectives = [rule.priority] if first is None else [first, rule.priority]
         solution = solver.break_ties(solver.solve(program.cost), *map(spread, objectives))
-        if (solution.point[spread(rule.placed) > 0] > self.system.volume_tolerance).any():
+        placing = ties or not len(self.system.lines)
+        if placing and (solution.point[spread(rule.placed) > 0] > self.system.volume_tolerance).any():
             solution = solver.break_ties(solution, spread(rule.moved), spread(rule.placed))
         if curves := self._curves(bids, part):  # a firm delivers what it sold at the least true cost
             held = np.ones(len(program.cost), dtype=bool)
@@ -194,7 +208,7 @@ class Auction:
         schedule[:, columns] = self._load(held).solve(np.tile(rule.routed[columns], count)).point.reshape(count, -1)
         return schedule
 
-    def supporting(self, bids: Bids, schedule: Floats) -> Prices:
+    def supporting(self, bids: Bids, schedule: Floats) -> Prices | SettledPrices:
         """The prices at which this auction's part of a schedule clears, as scenario × (stage and node)."""
 
         def by_programme() -> SupportingPrices:
@@ -204,15 +218,15 @@ class Auction:
 
         if merit := self.merit_order(bids, schedule):
             return PriceRanges(*merit.prices(), self.system.rules.price_tolerance, by_programme)
+        if len(self.stages) > 1 and layered(self.system, self.scenarios, bids):
+            return supporting(self.system, self.scenarios, bids, schedule, by_programme)
         return by_programme()
 
     def some_prices(self, bids: Bids, without: Ints) -> Floats:
         """Any that clear without some blocks, as scenario × stage × node. For an auction that follows no other."""
-        program = self.program(bids, np.zeros((len(self.scenarios), self.matrices.width)), ties=True)
-        part = self.matrices.layout(self.stages, ties=True)
-        program.upper.reshape(-1, len(part.columns))[:, part.find_columns(self.matrices.offer_columns[:, without])] = 0
-        duals = self._load(program).solve(program.cost).duals.reshape(-1, len(part.rows))
-        return duals[:, part.find_rows(self.matrices.balance_rows[self.stage_numbers])]
+        program = self.program(bids, np.zeros((len(self.scenarios), self.matrices.width)))
+        program.upper[self.traded_by(without)] = 0.0
+        return self._load(program).solve(program.cost).duals[self.price_rows]
 
     def staircase(self, bids: Bids, schedule: Floats, node: int, least: float, most: float) -> Staircase:
         """The price at a node as more is sold there than these bids offer, at least between two volumes."""
@@ -236,12 +250,10 @@ class Auction:
         return trace(solver, row, least, most, self.system)
 
     def _load(self, program: Program) -> Solver:
-        if self._solver is None:
-            self._solver = Solver(program)
-        else:
-            self._solver.set_bounds(program.lower, program.upper)
-            self._solver.set_row_bounds(program.row_lower, program.row_upper)
-        return self._solver
+        if solver := self._solvers.get(len(program.cost)):
+            solver.set_bounds(program.lower, program.upper)
+            solver.set_row_bounds(program.row_lower, program.row_upper)
+        return self._solvers.setdefault(len(program.cost), solver or Solver(program))
 
 
 def trace(solver: Solver, row: int, least: float, most: float, system: System) -> Staircase:

@@ -1,22 +1,18 @@
-"""Both markets cleared together on a few nodes with transfer capacities, seen from the prices, without a programme.
+"""A *move* raises or lowers some potentials alike.
 
-That market is a flow through two layers of the network. The first carries minus the day-ahead sales, at the intraday
-price less the day-ahead price. The second carries the final output, at the intraday price. These are the *potentials*.
-A *move* raises or lowers some of them alike. Prices clear exactly when every move has *room*: its nodes could get all
-that they need if it raises them, and get rid of all that they must if it lowers them. A move that lacks room leads
-towards prices that clear. With six nodes at most, every move can be looked at.
+Prices clear exactly when every move has *room*: its nodes could get all that they need if it raises them, and get rid
+of all that they must if it lowers them. A move that lacks room leads towards prices that clear. With six nodes at most,
+every move can be looked at.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
-from mkt.market.bids import DOWN, UP
 from mkt.market.clearing.cuts import all_sets
-from mkt.market.clearing.merit_order import FEW_NODES, suits
-from mkt.market.system import Blocks, Scenarios, System
+from mkt.market.layers.slices import Slices, slices_of
+from mkt.market.system import Scenarios, System
 
 # A move changes a node's two potentials in one of six ways, each of which limits (day-ahead, intraday) sales there
 # along one of these normals. They go round anticlockwise, so each is the sum of its neighbours.
@@ -25,60 +21,6 @@ NORMALS = np.column_stack([WAYS[:, 0] - WAYS[:, 1], -WAYS[:, 1]]).astype(float)
 MANY_SLICES = 300
 NEAR = 1.5  # times as far as some rows' prices lie apart: the slices within that are looked at row by row
 KINDS = 8  # of moves, all equally many: the six ways at one node, then raising and lowering only others
-
-
-class Slices(NamedTuple):
-    """Parts of blocks that each do one thing whole: stay idle, sell, sell and buy back, or regulate up.
-
-    `size` is scenario × slice. `costs` has a row for each of the last three, and is infinite where that is not open.
-    """
-
-    node: Ints
-    size: Floats
-    costs: Floats
-
-    def some(self, slices: Ints | Bools) -> "Slices":
-        return Slices(self.node[slices], self.size[:, slices], self.costs[:, slices])
-
-    def joined(self, more: "Slices") -> "Slices":
-        return Slices(np.append(self.node, more.node), np.c_[self.size, more.size], np.c_[self.costs, more.costs])
-
-    def margins(self, day_ahead: Floats, intraday: Floats) -> tuple[Floats, Floats, Floats]:
-        """Per MW, at each slice's prices."""
-        return day_ahead - self.costs[0], day_ahead - intraday - self.costs[1], intraday - self.costs[2]
-
-
-def layered(system: System, scenarios: Scenarios) -> bool:
-    """It must never pay a block to regulate both ways, and the weather must not force it down."""
-    blocks = system.blocks
-    if not suits(system) or system.nodes > FEW_NODES or blocks.capacity.ndim > 1 or len(system.stores):
-        return False
-    both_ways = (blocks.costs[UP] < blocks.costs[DOWN]) & (blocks.ramp > 0).all(axis=0)
-    forced = (scenarios.forecast > scenarios.available) & blocks.weather_driven
-    return bool(np.isfinite(scenarios.available).all() and not (both_ways.any() or forced.any()))
-
-
-def slices_of(blocks: Blocks, scenarios: Scenarios, some: Ints) -> Slices:
-    """At cost. A block's lowest MW are those that it can buy back, and its highest those that can regulate up."""
-    available, (cost, up, down) = scenarios.available[:, some], blocks.costs[:, some]
-    sold = np.minimum(np.minimum(blocks.capacity[some], scenarios.forecast[:, some]), available)
-    rising, falling = np.minimum(blocks.ramp[0, some], available), np.minimum(blocks.ramp[1, some], sold)
-    either, held = ((part + rising - available).clip(min=0) for part in (falling, sold))
-    closed = np.full(len(some), np.inf)
-    kinds = [
-        (either, cost, cost - down, up),
-        (falling - either, cost, cost - down, closed),
-        (held - either, cost, closed, up),
-        (sold - falling - held + either, cost, closed, closed),
-        (rising - held, closed, closed, up),
-    ]
-    costs = np.hstack([kind[1:] for kind in kinds])
-    return Slices(np.tile(blocks.node[some], len(kinds)), np.hstack([kind[0] for kind in kinds]), costs)
-
-
-def potentials(price: Floats) -> Floats:
-    """From row × stage × node, to row × (layer and node)."""
-    return np.hstack([price[:, 1] - price[:, 0], price[:, 1]])
 
 
 class Layers:
