@@ -8,24 +8,23 @@ split along it, which tightens the bound of all groups at once, however many of 
 import heapq
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
-from mkt.solver.regions import NEVER, ROUNDINGS, Pairs, Pieces, Region, batches
+from mkt.solver.nodes import Node, Rated, best_cut
+from mkt.solver.regions import NEVER, ROUNDINGS, Pieces, Region, batches
+from mkt.solver.vertices import Vertices
 
 NODES_PER_GROUP = 1000  # after which the search gives up
-CANDIDATES = 12  # splits that are compared at a node
-FORMS_PER_CANDIDATE = 25  # with hundreds of forms, a node costs enough to compare more
 FEW_GROUPS = 4  # with no more left to settle, it pays to branch on their pieces
 MOST_PAIRED = 150  # pieces, of which all pairs are compared
+MOST_AT_VERTICES = 300  # pieces, of which all crossings in a plane are looked at
 DIVES = 2  # for a good point, through those pairs
 ROUNDS = 3  # of tightening at a node
-SHEDDING = 0.1  # what a split's removing all pieces counts for, against its closing all the gap
-LEAST_PROGRESS = 1e-6  # of a child, so that the other's still counts in their product
 GAP_SHARE = 0.9  # of the allowed gap; the rest is left for the caller's rounding
 SAME_SLOPE = 1e-12
 
@@ -49,40 +48,6 @@ def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region
     return _Search(Pieces(groups, group, base, regions), limits, same).run()
 
 
-@dataclass(frozen=True, order=True)
-class _Node:
-    """`alive` are the pieces that may matter, in the order of their groups. They all meet the polyhedron `checked`."""
-
-    shortfall: float  # minus the bound, so that a heap gives the best first
-    box: Floats = field(compare=False)
-    checked: Floats = field(compare=False)
-    alive: Ints = field(compare=False)
-    pairs: Pairs | None = field(default=None, compare=False)
-
-
-@dataclass(frozen=True)
-class _Rated:
-    """A node's pieces with their values, and each group's first place among them and best value."""
-
-    box: Floats
-    alive: Ints
-    group: Ints
-    values: Floats
-    starts: Ints
-    best: Floats
-    pairs: Pairs | None
-
-    @property
-    def bound(self) -> float:
-        return float(self.best.sum())
-
-    @property
-    def leaders(self) -> Ints:
-        """Each group's best piece; the first, if several tie."""
-        leading = np.flatnonzero(self.values >= self.best[self.group])
-        return self.alive[leading[np.searchsorted(leading, self.starts)]]
-
-
 class _Search:
     def __init__(self, pieces: Pieces, limits: Limits, same: float) -> None:
         self._pieces, self._limits = pieces, limits
@@ -96,8 +61,8 @@ class _Search:
     def run(self) -> Best:
         """Dive from the best open node to a leaf, again and again."""
         pieces, end = self._pieces, time.perf_counter() + deadline.seconds_left(self._limits.seconds)
-        root = _Node(-np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable"))
-        waiting: list[_Node] = []
+        root = Node(-np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable"))
+        waiting: list[Node] = []
         children = [root]
         for _ in range(NODES_PER_GROUP * len(pieces.groups)):
             if not (children or waiting) or time.perf_counter() > end:
@@ -122,17 +87,20 @@ class _Search:
             self._bound = max(self._bound, bound)
         return bound <= self._cutoff
 
-    def _worth_keeping(self, node: _Rated, bound: float, spared: Bools | bool = False) -> Bools:
+    def _worth_keeping(self, node: Rated, bound: float, spared: Bools | bool = False) -> Bools:
         """The pieces that could beat the best value so far, if every other group took its best."""
         with_it = bound + np.where(spared, 0.0, node.values - node.best[node.group])
-        kept = with_it > self._cutoff
-        self._bound = float(with_it.max(where=~kept, initial=self._bound))
+        return self._promising(with_it)
+
+    def _promising(self, bounds: Floats) -> Bools:
+        kept = bounds > self._cutoff
+        self._bound = float(bounds.max(where=~kept, initial=self._bound))
         return kept
 
-    def _rated(self, node: _Node) -> _Rated | None:
+    def _rated(self, node: Node) -> Rated | None:
         """Drop the pieces that miss the node or fall short, shrink it to those that are left, and repeat."""
         pieces, box, checked, alive = self._pieces, node.box, node.checked, node.alive
-        pairs = node.pairs
+        pairs, vertices, first_round = node.pairs, node.vertices, True
         for _ in range(ROUNDS):
             box = pieces.tightened(box)
             if (box + box[pieces.opposite] < -pieces.tolerance).any():
@@ -146,15 +114,22 @@ class _Search:
                 return None
             values = pieces.base[alive] + np.einsum("ij,ij->i", pieces.weight[alive], pieces.peaks(alive, box))
             best = np.maximum.reduceat(values, starts[:-1])
-            rated = _Rated(box, alive, group, values, starts[:-1], best, pairs)
+            rated = Rated(box, alive, group, values, starts[:-1], best, pairs, vertices)
             if self._pruned(rated.bound):
                 return None
             kept = self._worth_keeping(rated, rated.bound)
             alive, values, group = alive[kept], values[kept], group[kept]
-            if not (kept := self._worth_it_at_a_corner(alive, group, values, box)).all():
-                alive, values = alive[kept], values[kept]
-                if not len(alive):
-                    return None
+            if fresh := vertices is None and pieces.plane is not None and len(alive) <= MOST_AT_VERTICES:
+                vertices = Vertices.of(pieces, alive, box)
+            if vertices is None:
+                kept = self._worth_it_at_a_corner(alive, group, values, box)
+            elif fresh or (first_round and vertices.points.shape[1] > 1):
+                kept, vertices = self._worth_it_at_a_vertex(alive, group, box, vertices, fresh=fresh)
+            else:
+                kept = np.ones(len(alive), dtype=bool)
+            if not len(alive := alive[kept]):
+                return None
+            values, first_round = values[kept], False
             if pairs is None and len(pieces.groups) < len(alive) <= MOST_PAIRED:
                 pairs = pieces.paired(alive, box)
             if pairs is not None:
@@ -162,10 +137,13 @@ class _Search:
                     return None
                 alive, values = alive[left], values[left]
             first = np.searchsorted(group := pieces.group[alive], pieces.groups[:-1])
-            rated = _Rated(box, alive, group, values, first, np.maximum.reduceat(values, first), pairs)
+            rated = Rated(box, alive, group, values, first, np.maximum.reduceat(values, first), pairs, vertices)
             hull = np.empty(len(box))
             for some in batches(len(box), len(alive)):
                 hull[some] = np.maximum.reduceat(pieces.bounds[alive, some], rated.starts).min(axis=0)
+            if vertices is not None:
+                plane = pieces.parts[0]
+                hull[plane] = np.minimum(hull[plane], vertices.forms.max(axis=1) + ROUNDINGS * pieces.tolerance[plane])
             if (hull >= box - pieces.tolerance).all():
                 break
             box, checked = np.minimum(box, hull), box
@@ -176,10 +154,29 @@ class _Search:
         best values, it lets one group's slope cancel another's."""
         heights = self._pieces.at_corners(alive, box, values)
         best = np.maximum.reduceat(heights, np.searchsorted(group, self._pieces.groups[:-1]))
-        with_it = (heights + (best.sum(axis=0) - best)[group]).max(axis=1)
-        kept = with_it > self._cutoff
-        self._bound = float(with_it.max(where=~kept, initial=self._bound))
-        return np.asarray(kept)
+        return self._promising((heights - best[group] + best.sum(axis=0)).max(axis=1))
+
+    def _worth_it_at_a_vertex(
+        self, alive: Ints, group: Ints, box: Floats, vertices: Vertices, *, fresh: bool
+    ) -> tuple[Bools, Vertices | None]:
+        """The same with each piece only where it holds, which is exact in the plane. Also the vertices still in play,
+        unless one is off the steps: the best point on them could then lie anywhere."""
+        pieces, plane = self._pieces, self._pieces.parts[0]
+        inside = (vertices.forms <= (box + ROUNDINGS * pieces.tolerance)[plane, None]).all(axis=0)
+        vertices, starts = vertices.some(inside), np.searchsorted(group, pieces.groups)
+        heights = vertices.heights[vertices.place[alive]] + pieces.beside_the_plane(alive, box)[:, None]
+        best = np.maximum.reduceat(heights, starts[:-1])
+        totals = best.sum(axis=0)
+        if fresh and totals.max(initial=NEVER) > self._cutoff:
+            top = int(totals.argmax())
+            regret = best[group, top] - heights[:, top]
+            hopeful = regret < min(totals[top] - self._cutoff, -NEVER / 2)
+            if (chosen := pieces.greedy(alive[hopeful], regret[hopeful], box)) is not None:
+                self._try(chosen)
+        left = self._promising(totals)
+        with_it = (heights[:, left] - best[:, left][group] + totals[left]).max(axis=1, initial=NEVER)
+        vertices = vertices.some(left)
+        return self._promising(with_it), vertices if vertices.on_steps(pieces.spaces[0]) else None
 
     def _probed(self, alive: Ints, paired: Floats) -> Ints:
         """Where the pieces are that could beat the best value, if each other group took its best beside them."""
@@ -212,7 +209,7 @@ class _Search:
             with_it[open_] = np.maximum.reduceat(np.minimum(paired[:, open_], most[:, None]), starts).sum(axis=0)
         self._try(chosen)
 
-    def _visit(self, given: _Node) -> list[_Node]:
+    def _visit(self, given: Node) -> list[Node]:
         """A node's children, the more promising first."""
         if self._pruned(-given.shortfall) or not (node := self._rated(given)):
             return []
@@ -240,7 +237,7 @@ class _Search:
             if self._pruned(finer):
                 return []
             if not (kept := self._worth_keeping(node, finer, alike[node.group])).all():
-                return [_Node(-finer, node.box, node.box, node.alive[kept], node.pairs)]
+                return [node.child(finer, node.box, node.alive[kept])]
         if (point := pieces.highest(leaders, node.box)[0]) is None:
             return []
         values = pieces.matrix @ point
@@ -256,10 +253,7 @@ class _Search:
         # Settle a group on its leader, or rule that out. Unlike halving, this ends even where slopes cancel.
         group = np.where(settled, -np.inf, loose.sum(axis=1)).argmax()
         leads = node.alive == leaders[group]
-        return [
-            _Node(-node.bound, node.box, node.box, node.alive[kept], node.pairs)
-            for kept in (leads | (node.group != group), ~leads)
-        ]
+        return [node.child(node.bound, node.box, node.alive[kept]) for kept in (leads | (node.group != group), ~leads)]
 
     def _try(self, chosen: Ints) -> None:
         pieces = self._pieces
@@ -269,59 +263,12 @@ class _Search:
             if point is not None and value > self._value and pieces.on_steps(point):
                 self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
 
-    def _split_at_a_side(self, node: _Rated, sides: Floats, clashing: Bools) -> list[_Node]:
-        """Strong branching on the leaders' `sides`, which are group × form, like `clashing`.
+    def _split_at_a_side(self, node: Rated, sides: Floats, clashing: Bools) -> list[Node]:
+        target = self._cutoff if self._value > NEVER else node.bound - abs(node.bound) - 1  # until a point is found
+        return self._split(node, *best_cut(self._pieces, node, sides, clashing, target))
 
-        Beyond a leader's own side that leader is gone, and within it so is what it clashed with. Any clashing side
-        would therefore do, and the choice affects only the speed. The product of the two children's progress prefers a
-        cut that helps both to one that settles one child and leaves the other as it was.
-        """
-        form, cut = self._candidate_cuts(sides, clashing)
-        values = self._values_in_children(node, form, cut)
-        bounds = np.maximum.reduceat(values, node.starts, axis=2).sum(axis=2)
-        best = self._progress(node, values, bounds).prod(axis=0).argmax()
-        return self._split(node, form[best], cut[best], bounds[:, best].tolist())
-
-    def _candidate_cuts(self, sides: Floats, clashing: Bools) -> tuple[Ints, Floats]:
-        """Some forms with a clash, and the median clashing side of each, which parts its leaders most evenly."""
-        clashes = clashing.sum(axis=0)
-        form = np.flatnonzero(clashes)
-        most = max(CANDIDATES, len(clashes) // FORMS_PER_CANDIDATE)
-        if len(form) > most:  # forms in few variables imply most about the others
-            rank = np.count_nonzero(self._pieces.matrix[form], axis=1) - clashes[form] / len(sides)
-            form = form[np.argsort(rank, kind="stable")[:most]]
-        ordered = np.sort(np.where(clashing, sides, np.inf)[:, form], axis=0)
-        return form, ordered[(clashes[form] - 1) // 2, np.arange(len(form))]
-
-    def _values_in_children(self, node: _Rated, form: Ints, cut: Floats) -> Floats:
-        """The most that each piece can be worth after each cut, as [below, above] × cut × piece.
-
-        A piece that lies wholly on the other side is worth `NEVER`, and a term in the cut form can peak at the cut at
-        most. What the cut implies for other forms is left out, so these stay upper bounds.
-        """
-        pieces, alive = self._pieces, node.alive
-        forms = np.concatenate([form, pieces.opposite[form]])[:, None]
-        cuts = np.concatenate([cut, -cut - 2 * pieces.tolerance[form]])[:, None]
-        values = np.where(pieces.least[forms, alive] <= cuts, node.values, NEVER)
-        terms = zip(pieces.term[alive].T, pieces.weight[alive].T, pieces.peaks(alive, node.box).T, strict=True)
-        for term, weight, peak in terms:
-            if weight.any():
-                values -= (term == forms) * weight * (peak - cuts).clip(min=0)
-        return values.reshape(2, len(form), -1)
-
-    def _progress(self, node: _Rated, values: Floats, bounds: Floats) -> Floats:
-        """For each child, the share of the gap that it closes, and a little for the share of pieces that it sheds.
-
-        Where pieces tie, no one cut may lower the bound, and only the shedding tells the cuts apart.
-        """
-        bound = node.bound
-        target = self._cutoff if self._value > NEVER else bound - abs(bound) - 1  # a guess, until a point is found
-        closed = ((bound - bounds) / (bound - target)).clip(LEAST_PROGRESS, 1)
-        shed = (values + (bound - node.best[node.group]) <= target).mean(axis=2)
-        return np.asarray(closed + SHEDDING * shed)
-
-    def _split(self, node: _Rated, form: int, cut: float, bounds: Sequence[float]) -> list[_Node]:
+    def _split(self, node: Rated, form: int, cut: float, bounds: Sequence[float]) -> list[Node]:
         """Up to the cut, and beyond it. The sliver between them is within the tolerance of one or the other."""
-        below, above = (_Node(-bound, node.box.copy(), node.box, node.alive, node.pairs) for bound in bounds)
+        below, above = (node.child(bound, node.box.copy(), node.alive) for bound in bounds)
         below.box[form], above.box[self._pieces.opposite[form]] = cut, -cut - 2 * self._pieces.tolerance[form]
         return sorted([below, above])

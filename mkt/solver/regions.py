@@ -107,6 +107,23 @@ class Pieces:
         change -= np.einsum("ij,ij->i", weight[pieces], self.peaks(pieces, box))[:, None]
         return np.asarray(values[:, None] + change * (change.max(axis=1, keepdims=True) <= self.tolerance[0]))
 
+    def beside_the_plane(self, pieces: Ints, box: Floats) -> Floats:
+        """The most that pieces can be worth without their terms in the first space."""
+        weight = self.weight[pieces] * (self.term[pieces] >= self.parts[0].stop)
+        return np.asarray(self.base[pieces] + np.einsum("ij,ij->i", weight, self.peaks(pieces, box)))
+
+    def greedy(self, pieces: Ints, regret: Floats, box: Floats) -> Ints | None:
+        """Group by group, the piece of least regret that leaves room for those before. Groups with fewest go first."""
+        order = np.lexsort((regret, self.group[pieces]))
+        groups = np.split(pieces[order], np.searchsorted(self.group[pieces[order]], self.groups[1:-1]))
+        chosen = np.zeros(len(groups), dtype=int)
+        for group, some in sorted(enumerate(groups), key=lambda numbered: len(numbered[1])):
+            fits = (box >= self.least[:, some].T).all(axis=1)
+            if not fits[place := fits.argmax()]:
+                return None
+            chosen[group], box = some[place], np.minimum(box, self.bounds[some[place]])
+        return chosen
+
     def paired(self, pieces: Ints, box: Floats) -> "Pairs":
         sides, peaks, count = np.minimum(self.bounds[pieces], box), self.peaks(pieces, box), len(pieces)
         apart, by_form = np.zeros((count, count), dtype=bool), np.ascontiguousarray(sides.T)
@@ -141,7 +158,10 @@ class Pieces:
 
     def highest(self, pieces: Ints, box: Floats) -> tuple[Floats | None, float]:
         """Where in a polyhedron some pieces' linear values add up to most, and that sum."""
-        (rows, solver), slope = self._lp, self.slopes[pieces].sum(axis=0)
+        slope = self.slopes[pieces].sum(axis=0)
+        if (point := self._at_a_corner(slope, box)) is not None:
+            return point, float(self.base[pieces].sum() + slope @ point)
+        rows, solver = self._lp
         lower, upper = -box[self.opposite[rows]], box[rows]
         if (lower > upper + ROUNDINGS * self.tolerance[rows]).any():
             return None, -np.inf
@@ -153,6 +173,20 @@ class Pieces:
                 continue
             return point, float(self.base[pieces].sum() + slope @ point)
         return None, -np.inf
+
+    def _at_a_corner(self, slope: Floats, box: Floats) -> Floats | None:
+        """Where only the plane counts: its best corner, with the rest at their least, if that is in the polyhedron."""
+        if self.plane is None or slope[2:].any():
+            return None
+        corners = self.plane[0] @ box[self.parts[0]]
+        point = np.append(corners[(corners @ slope[:2]).argmax()], -box[self._least_of])
+        return point if (self.matrix @ point <= box + self.tolerance / 100).all() else None
+
+    @cached_property
+    def _least_of(self) -> Ints:
+        """The form that is minus each variable outside the plane."""
+        alone = np.count_nonzero(self.matrix, axis=1) == 1
+        return np.asarray((alone[:, None] & (self.matrix[:, 2:] < 0)).argmax(axis=0))
 
     def on_steps(self, point: Floats) -> bool:
         values = self.matrix @ point

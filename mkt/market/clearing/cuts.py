@@ -51,10 +51,10 @@ def _crossing(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> tuple
 
 
 @lru_cache(maxsize=8)
-def sides_of(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> list[tuple[Ints, Ints]]:
+def sides_of(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> list[Ints]:
     """The same by line, as the numbers of those sets."""
     leaving, entering = _crossing(zones, start, end)
-    return [(np.flatnonzero(out), np.flatnonzero(into)) for out, into in zip(leaving.T, entering.T, strict=True)]
+    return [np.nonzero(both)[1].reshape(2, -1) for both in np.stack([leaving.T, entering.T], axis=1)]
 
 
 @dataclass(frozen=True)

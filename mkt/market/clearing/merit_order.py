@@ -19,6 +19,7 @@ from mkt.market.ties import listed_order
 
 FEW_NODES, MOST_NODES = 6, 8  # the sets double with each
 MOST_LISTINGS = 64  # that are kept for the next auction
+WAYS = np.array([1.0, -1.0])[:, None, None]
 PRICE_DECIMALS = 7  # to which equal prices agree
 
 
@@ -228,11 +229,12 @@ class MeritOrder:
         capacity = self.scenarios.line_capacity.clip(max=np.abs(exported).sum(axis=1).max())
         leaving, entering = crossing(nodes, lines.start, lines.end)
         spare = leaving @ capacity[:, 0].T + entering @ capacity[:, 1].T - all_sets(nodes) @ exported.T
-        flows, (forward, backward) = np.zeros((len(lines), len(exported))), capacity.transpose(1, 2, 0)
-        for line, (out, into) in enumerate(sides_of(nodes, tuple(lines.start), tuple(lines.end))):
-            leaves, enters = spare[out] - forward[line], spare[into] - backward[line]
-            flows[line] = flow = np.minimum(np.maximum(0.0, -leaves.min(axis=0)), enters.min(axis=0))
-            spare[out], spare[into] = leaves + flow, enters - flow
+        flows, both = np.empty((len(lines), len(exported))), capacity.transpose(2, 1, 0)[:, :, None]
+        for flow, sides, own in zip(flows, sides_of(nodes, tuple(lines.start), tuple(lines.end)), both, strict=True):
+            others = spare[sides] - own  # of the sets that the line leaves, and of those that it enters
+            leaves, enters = np.minimum.reduce(others, axis=1)
+            np.minimum(np.maximum(-leaves, 0.0), enters, out=flow)
+            spare[sides] = others + WAYS * flow
         return np.clip(flows.T, -capacity[:, 1], capacity[:, 0])
 
     def spare(self, nodes: Ints, without: Ints) -> Floats:

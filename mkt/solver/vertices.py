@@ -1,0 +1,74 @@
+"""In a plane, linear pieces add up to most where two of their sides cross. Often all those places can be looked at."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mkt.arrays import Bools, Floats, Ints
+from mkt.solver.forms import Space
+from mkt.solver.regions import NEVER, ROUNDINGS, Pieces
+
+MOST_LINES, MOST_HEIGHTS = 100, 300_000
+PARALLEL = 1e-9
+
+
+@dataclass(frozen=True)
+class Vertices:
+    """`forms` is form × vertex. `heights` is piece × vertex: what a piece's terms in the plane are worth, if it holds
+    the vertex. `place` gives a piece's row."""
+
+    points: Floats
+    forms: Floats
+    place: Ints
+    heights: Floats
+
+    @classmethod
+    def of(cls, pieces: Pieces, alive: Ints, box: Floats) -> "Vertices | None":
+        """None unless the first space is a plane, in which they are few."""
+        space, part = pieces.spaces[0], pieces.parts[0]
+        sides = np.minimum(pieces.bounds[alive, part], box[part])
+        if pieces.plane is None or (points := _crossings(space, sides, box[part])) is None:
+            return None
+        if len(alive) * points.shape[1] > MOST_HEIGHTS:
+            return None
+        forms, heights = space.forms.matrix @ points, pieces.plane[1][alive] @ points
+        outside = sides.T[:, :, None] < forms[:, None] - ROUNDINGS * space.tolerance
+        np.putmask(heights, outside.any(axis=0), NEVER)
+        place = np.zeros(len(pieces.group), dtype=np.int32)
+        place[alive] = np.arange(len(alive))
+        return cls(points, forms, place, heights)
+
+    def some(self, kept: Bools) -> "Vertices":
+        if kept.all():
+            return self
+        return Vertices(self.points[:, kept], self.forms[:, kept], self.place, self.heights[:, kept])
+
+    def on_steps(self, space: Space) -> bool:
+        if not space.step:
+            return True
+        off = self.points - np.rint(self.points / space.step) * space.step
+        return bool(np.abs(off).max(initial=0.0) <= ROUNDINGS * space.tolerance)
+
+
+def _crossings(space: Space, sides: Floats, box: Floats) -> Floats | None:
+    """Variable × point, within the box. Most sides along other forms than sums of variables only touch a corner."""
+    forms, tolerance = space.forms, space.tolerance
+    sums = forms.whole & (forms.matrix.prod(axis=1) >= 0)
+    implied = forms.tightened(np.where(sums, sides, -NEVER))
+    polygon, form = np.nonzero(sums | (sides < implied - tolerance / 2))
+    level = np.where(form < forms.opposite[form], 1, -1) * sides[polygon, form]
+    lines = _distinct(np.minimum(form, forms.opposite[form]), level, tolerance)
+    if len(lines) > MOST_LINES:
+        return None
+    (a, b), level = forms.matrix[np.minimum(form, forms.opposite[form])[lines]].T, level[lines]
+    determinant = np.outer(a, b) - np.outer(b, a)
+    one, other = np.nonzero(determinant > PARALLEL)
+    points = np.array([level[one] * b[other] - level[other] * b[one], a[one] * level[other] - a[other] * level[one]])
+    points /= determinant[one, other]
+    points = points[:, (forms.matrix @ points <= box[:, None] + ROUNDINGS * tolerance).all(axis=0)]
+    return np.asarray(points[:, _distinct(points[0], points[1], tolerance)])
+
+
+def _distinct(first: Floats | Ints, second: Floats, tolerance: float) -> Ints:
+    """Where the pairs are that differ by more than rounding."""
+    return np.unique(np.rint(4 / tolerance * (first + 1j * second)), return_index=True)[1]
