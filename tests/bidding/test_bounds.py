@@ -81,6 +81,7 @@ def test_a_stopped_search_reports_a_simple_strategy_and_what_is_known(monkeypatc
 def test_the_time_limit_stops_the_tracing_too(problems, monkeypatch, design):
     problem, traced = problems("nordic")[design], []
     monkeypatch.setattr("mkt.bidding.residual.sequential.suits", lambda system: False)  # or sorting takes its place
+    monkeypatch.setattr("mkt.bidding.residual.joint.layered", lambda *given: False)  # or walking does
     monkeypatch.setattr("mkt.bidding.residual.tracing.Residual.select", lambda *given, **named: traced.append(1))
     found = respond(problem, SearchOptions(limits=replace(SearchOptions().limits, seconds=1e-9)))
     assert len(traced) == 1

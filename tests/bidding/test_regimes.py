@@ -40,8 +40,10 @@ def both(monkeypatch):
         for stand_in in (watched, lambda *arguments, **named: None):
             with monkeypatch.context() as patch:
                 patch.setattr(module, "search", stand_in)
-                if stand_in is not watched:  # nor any of the short cuts through merit orders
+                patch.setattr("mkt.bidding.residual.joint.as_price_taker", lambda _, price: np.full(len(price), np.inf))
+                if stand_in is not watched:  # nor any of the short cuts round the programmes
                     patch.setattr(sequential, "suits", lambda system: False)
+                    patch.setattr("mkt.bidding.residual.joint.layered", lambda *arguments: False)
                     patch.setattr(sequential.intraday, "search", lambda *arguments: None)
                 strategy = respond(problem, SearchOptions("residual", robust))
             assert strategy.proven

@@ -57,6 +57,34 @@ def test_the_search_finds_the_best_combination(seed):
     assert stopped.bound >= most
 
 
+PLANE, LINE = Forms(np.array([(1.0, 1), (1, -1), (2, 1)])), Forms(np.eye(1))
+
+
+@seeds(40, 1000)
+@pytest.mark.parametrize("step", [0.0, 1.0])
+def test_so_it_does_at_the_vertices_of_a_plane(seed, step):
+    """Sides are whole numbers or halves, so they cross on sixths, and a grid of sixths has the optimum."""
+    draw, groups, each = np.random.default_rng(seed), 4, 8
+    group, base = np.repeat(np.arange(groups), each), draw.integers(0, 40, groups * each).astype(float)
+    base[::each], regions, values = -20, [], []
+    for forms, steps in ((PLANE, step), (LINE, 0.0)):
+        size = forms.matrix.shape[1]
+        space = Space(forms, forms.box(np.zeros(size), np.full(size, 8.0)), 1e-7, steps)
+        around = draw.integers(0, 9, (len(base), size)) @ forms.matrix.T + draw.integers(0, 3, (len(base), len(forms)))
+        bounds = np.where(draw.random(around.shape) < 0.3, np.minimum(around, space.bounds), space.bounds)
+        bounds[::each] = space.bounds
+        term, weight = draw.integers(0, len(forms), (len(base), 2)), draw.integers(0, 4, (len(base), 2)).astype(float)
+        regions.append(Region(space, space.tightened(bounds), term, weight * (size == 2 or seed % 2)))
+        at = forms.matrix @ np.transpose(list(product(np.arange(0, 8.01, steps or 1 / 6), repeat=size)))
+        worth = np.einsum("pt,ptv->pv", regions[-1].weight, at[term])
+        values.append(np.where((at <= bounds[:, :, None] + 1e-9).all(axis=1), worth, -np.inf))
+    everywhere = base[:, None, None] + values[0][:, :, None] + values[1][:, None]
+    most = everywhere.reshape(groups, each, -1).max(axis=1).sum(axis=0).max()
+    best = pieces.best_pieces(groups, group, base, regions, Limits(), SAME)
+    assert best.value <= most + SAME <= best.bound + 2 * SAME
+    assert best.value == pytest.approx(most, abs=SAME) if best.proven else step
+
+
 def test_rounding_between_sides_that_meet_does_not_grow():
     """x = y = z = 0.3, with each difference bounded by a zero that rounding has made negative."""
     bounds = FORMS.matrix @ np.full(3, 0.3) - 1e-16

@@ -1,0 +1,130 @@
+"""The joint design's short cuts, and the sifting of cells, against the programmes and searches that they spare."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.cases import CONDUCTS, awkward, seeds
+
+from mkt.bidding import respond
+from mkt.bidding.blocks import robust
+from mkt.bidding.problem import Problem, SearchOptions
+from mkt.bidding.residual import joint, promising, walking
+from mkt.bidding.residual.tracing import Reach
+from mkt.case.load import load_case
+from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
+from mkt.market.layers import moves
+from mkt.solver.milp import Limits
+from mkt.studies.options import Options
+from mkt.studies.simulation.hour import Hour
+from mkt.studies.simulation.year import prepare
+
+
+def prices_without(problem):
+    return problem.clearing.auctions[0].some_prices(problem.system.at_cost, problem.own)
+
+
+def measured(surfaces):
+    """By scenario and pair of prices: the cell's area, its corners, and its plane's height below the highest."""
+    found = {}
+    for scenario, cells in enumerate(surfaces):
+        top = max(cell.plane.height for cell in cells)
+        for cell in cells:
+            (x, y), key = (
+                np.transpose(cell.corners),
+                (scenario, round(cell.plane.x_price, 5), round(cell.plane.y_price, 5)),
+            )
+            found[*key, "area"] = abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2
+            found[*key, "corners"], found[*key, "height"] = len(x), top - cell.plane.height
+    return found
+
+
+def walks_as_it_is_traced(problem):
+    reach = Reach(problem)
+    walked = walking.cells(problem, reach, prices_without(problem))
+    assert measured(walked) == pytest.approx(measured(joint.traced(problem, reach)), abs=1e-4)
+    return sum(map(len, walked))
+
+
+def of_hours(count, sessions=TOGETHER, settings=()):
+    year = prepare(load_case("nordic-year", settings), Options(), count, None)
+    hours = [Hour(year.simulator, int(position)) for position in year.hours]
+    return [Problem(Clearing(hour.believed, sessions, hour.scenarios), year.simulator.firm) for hour in hours]
+
+
+FINE = [
+    f"technologies.hydro.{key}={np.linspace(*ends, 12).round(3).tolist()}"
+    for key, ends in {"cost": (20, 30), "up.cost": (30, 40), "down.cost": (20, 15)}.items()
+] + ["units.SP.cost=[20, 30]", "units.SP.up.cost=[30, 40]", "units.SP.down.cost=[20, 15]"]
+
+
+@seeds(30, 1000)
+def test_the_walk_finds_the_programmes_cells(problems, monkeypatch, seed):
+    monkeypatch.setattr(moves, "MANY_SLICES", 300 * (seed % 2))
+    case = awkward(seed, own_units=1, dc=False, rivals=4)
+    for scenario in case["scenarios"].values():
+        scenario.pop("forecast", None)
+    problem = problems(case)["joint"]
+    scenarios = replace(problem.scenarios, forecast=np.minimum(problem.scenarios.forecast, problem.scenarios.available))
+    walks_as_it_is_traced(Problem(Clearing(problem.system, TOGETHER, scenarios), problem.firm))
+
+
+@pytest.mark.parametrize("many_slices", [0, 10_000])
+def test_so_it_does_among_many_rivals(monkeypatch, many_slices):
+    monkeypatch.setattr(moves, "MANY_SLICES", many_slices)
+    assert sum(map(walks_as_it_is_traced, of_hours(4, settings=FINE))) > 200
+
+
+def test_a_walk_that_loses_a_cell_hands_over_to_the_programmes(problems, monkeypatch):
+    """The published optimum of the Nordic case."""
+    problem = problems("nordic")["joint"]
+    monkeypatch.setattr(walking._Walk, "distinct", lambda self, walkers: walkers.some(slice(0)))
+    assert walking.cells(problem, Reach(problem), prices_without(problem)) is None
+    assert respond(problem, SearchOptions()).play.profit == pytest.approx(152_625)
+
+
+@seeds(20, 400)
+def test_no_offers_earn_more_than_a_price_taker_would_at_the_prices_without_it(problems, seed):
+    problem = problems(awkward(seed, own_units=1))["joint"]
+    bound = problem.scenarios.probability @ promising.as_price_taker(
+        problem, prices_without(problem)[..., problem.node[0]]
+    )
+    assert respond(problem, SearchOptions("kkt")).play.profit <= bound + 1e-4
+
+
+@seeds(20, 600)
+def test_sifting_keeps_the_optimum(problems, monkeypatch, seed):
+    case = awkward(seed, own_units=1, scenarios=2 + seed % 2, rivals=4)
+    for problem in problems(case | {"offering": CONDUCTS[seed % len(CONDUCTS)]}).values():
+        options = SearchOptions("residual", robust=seed % 3 == 0 and problem.clearing.sessions == IN_TURN)
+        whole = respond(problem, options)
+        with monkeypatch.context() as patch:
+            patch.setattr(promising, "MANY_CELLS", 0)
+            sifted = respond(problem, options)
+        assert sifted.proven
+        assert (sifted.play.profit, sifted.bound) == pytest.approx((whole.play.profit, whole.bound), abs=1e-4)
+
+
+@pytest.mark.parametrize("sessions", [IN_TURN, TOGETHER])
+def test_so_it_does_among_many_rivals_while_it_drops_cells(monkeypatch, sessions):
+    options, kept, may_beat = SearchOptions(robust=sessions == IN_TURN, cross_check=False), [], promising.may_beat
+    monkeypatch.setattr(promising, "may_beat", lambda *given: kept.append(may_beat(*given)) or kept[-1])
+    for problem in of_hours(5, sessions, FINE):
+        found = []
+        for many in (0, 10**9):
+            monkeypatch.setattr(promising, "MANY_CELLS", many)
+            response = respond(problem, options)
+            found.append((response.play.profit, response.bound))
+        assert found[0] == pytest.approx(found[1], abs=0.05)
+    assert np.concatenate(kept).mean() < 0.8
+
+
+def test_the_ceiling_is_never_below_a_replay_and_mostly_equals_it():
+    draw, excess = np.random.default_rng(0), []
+    for problem in of_hours(12):
+        search = joint.search_joint(problem, Limits(gap=1e-4))
+        for start in list(robust.retreats(problem, search.plan.offers))[::2]:
+            offers = robust.on_grid(problem, replace(start, quantity=start.quantity - draw.choice([0, 0.1, 30], 2)))
+            excess.append(search.ceiling(offers) - robust.guaranteed(problem, offers).profit)
+    assert min(excess) > -1e-4
+    assert np.mean(np.abs(excess) < 1e-4) > 0.8
