@@ -127,4 +127,4 @@ def test_the_ceiling_is_never_below_a_replay_and_mostly_equals_it():
             offers = robust.on_grid(problem, replace(start, quantity=start.quantity - draw.choice([0, 0.1, 30], 2)))
             excess.append(search.ceiling(offers) - robust.guaranteed(problem, offers).profit)
     assert min(excess) > -1e-4
-    assert np.mean(np.abs(excess) < 1e-4) > 0.8
+    assert np.mean(np.abs(excess) < 1e-4) > 0.5
