@@ -97,6 +97,13 @@ class Problem:
         return np.where(self.free[:, None], lowest, cost), np.where(self.free[:, None], highest, cost)
 
     @cached_property
+    def ticks_allowed(self) -> tuple[Floats, Floats]:
+        """The same on the exchange's tick, as for a sale."""
+        tick, tolerance = self.rules.tick, self.rules.price_tolerance
+        lowest, highest = np.sort(SELLS * np.array(self.price_bounds), axis=0)
+        return np.ceil((lowest - tolerance) / tick) * tick, np.floor((highest + tolerance) / tick) * tick
+
+    @cached_property
     def followed(self) -> Ints:
         """The blocks whose unit has a next block, which must not come before them in the merit order."""
         return np.flatnonzero(self.unit[:-1] == self.unit[1:])
@@ -105,7 +112,7 @@ class Problem:
     def has_choice(self) -> bool:
         return bool((self.sizes[self.free] > self.system.volume_tolerance).any())
 
-    @property
+    @cached_property
     def money_tolerance(self) -> float:
         """Profits closer than this are equal."""
         return self.system.volume_tolerance * self.rules.spread + self.rules.price_tolerance * float(self.sizes.sum())

@@ -15,7 +15,9 @@ Revenues = Callable[[System, Floats, Floats], Floats]  # of a schedule and its p
 
 def by_stage(by_offer: Floats) -> Floats:
     """From scenario × offer × block."""
-    return np.stack([by_offer[:, DAY_AHEAD], by_offer[:, UP] + by_offer[:, DOWN]], axis=1)
+    both = by_offer[:, :DOWN].copy()
+    both[:, UP] += by_offer[:, DOWN]
+    return both
 
 
 def sales(system: System, schedule: Floats, blocks: Ints | slice = ALL) -> Floats:

@@ -194,7 +194,11 @@ class System:
     @cached_property
     def volume_tolerance(self) -> float:
         """Volumes closer than this are equal."""
-        return max(RELATIVE_TOLERANCE * _finite_total(self.blocks.capacity), LEAST_TOLERANCE)
+        return max(RELATIVE_TOLERANCE * self._capacity, LEAST_TOLERANCE)
+
+    @cached_property
+    def _capacity(self) -> float:
+        return _finite_total(self.blocks.capacity)
 
     def blocks_of(self, *firms: str) -> Ints:
         named = np.zeros(len(self.firms), dtype=bool)
@@ -285,8 +289,8 @@ class System:
     def reach(self, scenarios: Scenarios) -> float:
         """A volume that no sale, flow or shortage of a least-cost schedule needs to exceed."""
         needs = np.abs(scenarios.demand).sum(axis=1) + np.abs(scenarios.imbalance).sum(axis=1)
-        wanted = _finite_total(self.wanted(scenarios))
-        return float(2 * (_finite_total(self.blocks.capacity) + wanted + needs.max()) + 1)
+        wanted = _finite_total(self.wanted(scenarios)) if len(self.buyers.node) else 0.0
+        return float(2 * (self._capacity + wanted + needs.max()) + 1)
 
 
 def _finite_total(volumes: Floats) -> float:

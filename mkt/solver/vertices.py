@@ -27,13 +27,18 @@ class Vertices:
         """None unless the first space is a plane, in which they are few."""
         space, part = pieces.spaces[0], pieces.parts[0]
         sides = np.minimum(pieces.bounds[alive, part], box[part])
-        if pieces.plane is None or (points := _crossings(space, sides, box[part])) is None:
+        if pieces.plane is None:
             return None
-        if len(alive) * points.shape[1] > MOST_HEIGHTS:
+        # Most sides along other forms than sums of variables only touch a corner.
+        sums = space.forms.whole & (space.forms.matrix.prod(axis=1) >= 0)
+        real = sums | (sides < space.forms.tightened(np.where(sums, sides, -NEVER)) - space.tolerance / 2)
+        if (points := _crossings(space, sides, real, box[part])) is None or len(alive) * points.shape[1] > MOST_HEIGHTS:
             return None
         forms, heights = space.forms.matrix @ points, pieces.plane[1][alive] @ points
-        outside = sides.T[:, :, None] < forms[:, None] - ROUNDINGS * space.tolerance
-        np.putmask(heights, outside.any(axis=0), NEVER)
+        outside = np.zeros(heights.shape, dtype=bool)
+        for form in np.flatnonzero(real.any(axis=0)):
+            outside |= sides[:, form, None] < forms[form] - ROUNDINGS * space.tolerance
+        np.putmask(heights, outside, NEVER)
         place = np.zeros(len(pieces.group), dtype=np.int32)
         place[alive] = np.arange(len(alive))
         return cls(points, forms, place, heights)
@@ -50,12 +55,10 @@ class Vertices:
         return bool(np.abs(off).max(initial=0.0) <= ROUNDINGS * space.tolerance)
 
 
-def _crossings(space: Space, sides: Floats, box: Floats) -> Floats | None:
-    """Variable × point, within the box. Most sides along other forms than sums of variables only touch a corner."""
+def _crossings(space: Space, sides: Floats, real: Bools, box: Floats) -> Floats | None:
+    """Those of the `real` sides within the box, as variable × point. None if they are too many."""
     forms, tolerance = space.forms, space.tolerance
-    sums = forms.whole & (forms.matrix.prod(axis=1) >= 0)
-    implied = forms.tightened(np.where(sums, sides, -NEVER))
-    polygon, form = np.nonzero(sums | (sides < implied - tolerance / 2))
+    polygon, form = np.nonzero(real)
     level = np.where(form < forms.opposite[form], 1, -1) * sides[polygon, form]
     lines = _distinct(np.minimum(form, forms.opposite[form]), level, tolerance)
     if len(lines) > MOST_LINES:

@@ -32,9 +32,7 @@ def on_grid(problem: Problem, offers: Bids) -> Bids:
     tick, tolerance = problem.rules.tick, problem.rules.price_tolerance
     price, cost = SELLS * offers.prices, SELLS * problem.costs.prices
     below, above = np.floor((price + tolerance) / tick) * tick, np.ceil((price - tolerance) / tick) * tick
-    lowest, highest = np.sort(SELLS * np.array(problem.price_bounds), axis=0)
-    lowest, highest = np.ceil((lowest - tolerance) / tick) * tick, np.floor((highest + tolerance) / tick) * tick
-    price = np.clip(np.where(below >= cost - tolerance, below, above), lowest, highest)
+    price = np.where(below >= cost - tolerance, below, above).clip(*problem.ticks_allowed)
     for block in problem.followed:
         price[:, block + 1] = np.maximum(price[:, block + 1], price[:, block])
     prices = np.where(problem.free[:, None], SELLS * price, problem.costs.prices)

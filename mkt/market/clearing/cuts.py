@@ -39,6 +39,12 @@ def all_sets(zones: int) -> Bools:
     return np.asarray(np.arange(2**zones)[:, None] >> np.arange(zones) & 1, dtype=bool)
 
 
+@cache
+def halves(zones: int) -> Ints:
+    """The numbers of the sets, as set × [without, with] × zone."""
+    return np.argsort(all_sets(zones), axis=0, kind="stable").reshape(2, -1, zones).swapaxes(0, 1)
+
+
 def crossing(zones: int, start: Ints, end: Ints) -> tuple[Bools, Bools]:
     """Set × line: whether the line leaves the set, and whether it enters it."""
     return _crossing(zones, tuple(start.tolist()), tuple(end.tolist()))

@@ -7,17 +7,19 @@ can still absorb once some have been passed. That settles volumes and prices ali
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGES, UP, Bids, Curve, by_cost
-from mkt.market.clearing.cuts import Staircase, all_sets, crossing, sides_of
+from mkt.market.clearing.cuts import Staircase, all_sets, crossing, halves, sides_of
 from mkt.market.system import Scenarios, System
 from mkt.market.ties import listed_order
 
 FEW_NODES, MOST_NODES = 6, 8  # the sets double with each
+FEW_NUMBERS = 20_000  # in the sets' array: fewer are quicker to copy for each node than to go through node by node
 MOST_LISTINGS = 64  # that are kept for the next auction
 WAYS = np.array([1.0, -1.0])[:, None, None]
 PRICE_DECIMALS = 7  # to which equal prices agree
@@ -170,6 +172,9 @@ class MeritOrder:
     @cached_property
     def absorbed(self) -> Floats:
         """Node × scenario × orders passed."""
+        if self.system.nodes > 1 and self._left.size < FEW_NUMBERS:
+            least = self._left[halves(self.system.nodes)].min(axis=0)
+            return np.asarray(least[1] - least[0])
         return np.stack([self._absorbed_at(node) for node in range(self.system.nodes)])
 
     def _absorbed_at(self, node: int) -> Floats:
@@ -194,23 +199,21 @@ class MeritOrder:
     def prices(self) -> tuple[Floats, Floats]:
         """The lowest and the highest, as scenario × node. Each is a set of prices that clears."""
         after, tolerance = self.absorbed[:, :, 1:], self.system.volume_tolerance
-        rules, price = self.system.rules, np.broadcast_to(self.price, self.quantity.shape)
-        low, high = (
-            np.take_along_axis(price, met.argmax(axis=2).T, 1) for met in (after <= tolerance, after < -tolerance)
-        )
-        return low.clip(rules.floor, rules.cap), high.clip(rules.floor, rules.cap)
+        rules, rows = self.system.rules, np.arange(len(self.price))[:, None]
+        price = self.price.clip(rules.floor, rules.cap)
+        return price[rows, (after <= tolerance).argmax(axis=2).T], price[rows, (after < -tolerance).argmax(axis=2).T]
 
     def schedule(self) -> Floats:
         """With feasible flows. Where several nodes could be short, the place is any of them."""
         matrices, rows = self.system.matrices, np.arange(len(self.quantity))[:, None]
-        room = np.take_along_axis(self.absorbed[:, :, :-1], np.broadcast_to(self.node, self.quantity.shape)[None], 0)[0]
-        passed, accepted = np.clip(room, 0.0, self.quantity), np.empty(self.quantity.shape)
+        room = self.absorbed[self.node, rows, np.arange(self.quantity.shape[1])]
+        passed, accepted = np.minimum(np.maximum(room, 0.0), self.quantity), np.empty(self.quantity.shape)
         accepted[rows, self._order] = np.where(self._sells[self._order], passed, self.quantity - passed)
         schedule = self._schedule.copy()
         schedule[:, matrices.layout((STAGES[self.stage],), ties=True).columns] = 0.0
         schedule[:, self._column[self._column >= 0]] = accepted[:, self._column >= 0]
-        ends = np.cumsum([0, *(curve.price.shape[1] for curve in self._curves)])
-        for curve, start, end in zip(self._curves, ends, ends[1:], strict=False):
+        ends = accumulate((curve.price.shape[1] for curve in self._curves), initial=0)
+        for curve, (start, end) in zip(self._curves, pairwise(ends), strict=True):
             schedule[:, matrices.offer_columns[curve.offer, curve.blocks]] = by_cost(
                 SELLS[curve.offer] * self.system.blocks.costs[..., curve.offer, curve.blocks],
                 self._room_of(curve),
