@@ -46,7 +46,7 @@ def without_teardown(command: Callable[[], None]) -> None:
     """
     status: list[int] = []
 
-    @atexit.register  # the first, so it runs last
+    @atexit.register  # it runs after all those that the command registers
     def end() -> None:
         with suppress(OSError, ValueError):
             sys.stdout.flush()

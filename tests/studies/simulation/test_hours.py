@@ -54,6 +54,14 @@ def test_one_worker_and_two_give_the_same_tables(six_hours, simulated):
         assert_same(two[name], six_hours[name])
 
 
+def test_hours_at_cost_are_the_same_when_cleared_between_the_played_ones(six_hours, simulated, monkeypatch):
+    monkeypatch.setattr(year, "HOURS_BETWEEN_CHORES", 1)
+    between = simulated(history(), hours=6)
+    assert list(between.tables) == list(six_hours.tables)
+    for name in between.tables:
+        assert_same(between[name], six_hours[name])
+
+
 def test_all_designs_get_the_same_hours_after_training(six_hours):
     times = six_hours["hours"].groupby("design")["time"].agg(tuple)
     assert len(times) == 3 and times.nunique() == 1
