@@ -1,9 +1,11 @@
 """The residual method's two searches, over regimes and over binaries, as checks on each other."""
 
 from dataclasses import replace
+from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 from support.cases import CONDUCTS, awkward, seeds
 from support.paths import TESTS
 
@@ -13,7 +15,7 @@ from mkt.bidding.problem import Problem, SearchOptions
 from mkt.bidding.residual import sequential
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
-from mkt.bidding.residual.regimes.volumes import normals_of
+from mkt.bidding.residual.regimes.volumes import NORMALS, normals_of
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing
 from mkt.solver import milp, pieces
@@ -74,6 +76,17 @@ def test_the_searches_agree(problems, both, seed):
         by_regimes, by_binaries, used = both(problem, robust)
         assert by_regimes == pytest.approx(by_binaries, abs=TOLERANCE)
         assert used or not problem.has_choice or seed >= 10 or (robust and problem.updating)
+
+
+def test_two_blocks_are_in_order_where_some_margins_of_the_first_are_all_higher():
+    """A block's three margins are a mix of its binding limits' normals."""
+    bindings, seen = [limits for size in (1, 2, 3) for limits in combinations(range(len(NORMALS)), size)], set()
+    for first, second in list(product(bindings, repeat=2))[::7]:
+        leads = np.hstack([NORMALS[list(first)].T, -NORMALS[list(second)].T])
+        possible = linprog(np.zeros(leads.shape[1]), -leads, -np.ones(3)).success
+        assert joint_regimes._in_order(first, second) == possible
+        seen.add(possible)
+    assert seen == {False, True}
 
 
 def test_directions_are_freed_of_rounding_or_refused():

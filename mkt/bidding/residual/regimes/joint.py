@@ -11,7 +11,6 @@ from functools import cache, lru_cache, partial
 from itertools import combinations, compress, product
 
 import numpy as np
-from scipy import sparse
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.blocks.search import Plan, Search
@@ -19,19 +18,17 @@ from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes import volumes as regimes
 from mkt.bidding.residual.regimes.prices import ClearingPrices, JointFaces
 from mkt.bidding.residual.regimes.volumes import NORMALS, Binding, Block, Normals, Regime, Volumes
-from mkt.errors import InfeasibleError
 from mkt.market.bids import DOWN, UP, Bids
 from mkt.solver import deadline
-from mkt.solver.lp import Solver
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import best_pieces
 from mkt.solver.polygons import Point
-from mkt.solver.program import Program
 from mkt.solver.regions import Region, may_beat
 from mkt.solver.surface import Cell, meeting
 
 MOST_COMBINATIONS = 3000  # of the blocks' binding limits; with more, listing the bases takes longer than it saves
 LOTS_INSIDE, TICKS_INSIDE = 2, 3  # enough for the offers to stay inside once they are rounded
+HANDOVERS = regimes.EDGES[(regimes.EDGES >= 0).all(axis=1)]  # those that only add to a block's volumes
 CELL, CORNER, EDGE = range(3)  # kinds of face; there is a kind of edge for each normal
 Bindings = tuple[Binding, ...]  # one for each block
 
@@ -174,13 +171,8 @@ def _bindings(block: Block) -> list[Binding]:
 def _in_order(first: Binding, second: Binding) -> bool:
     """Whether the operator can want these of two blocks, if each offer of the first comes earlier in the merit order.
 
-    A block's three margins are a mix of its binding limits' normals. The earlier block of a unit costs no more either,
-    so the firm loses nothing if ties between the two go to the earlier.
+    It cannot exactly if the first could take over some accepted volumes from the second, which would cost it less. The
+    earlier block of a unit costs no more either, so the firm loses nothing if ties between the two go to the earlier.
     """
-    leads = sparse.csc_array(np.hstack([NORMALS[list(first)].T, -NORMALS[list(second)].T]).astype(float))
-    none = np.zeros(leads.shape[1])
-    try:
-        Solver(Program(leads, none, none, none + np.inf, np.ones(3), np.full(3, np.inf))).solve()
-    except InfeasibleError:
-        return False
-    return True
+    can_take, can_give = (NORMALS[list(first)] @ HANDOVERS.T <= 0), (NORMALS[list(second)] @ HANDOVERS.T >= 0)
+    return not (can_take.all(axis=0) & can_give.all(axis=0)).any()

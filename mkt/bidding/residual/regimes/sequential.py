@@ -7,7 +7,7 @@ is another regime, or where breakpoints of the rivals' pin them.
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice, product
+from itertools import compress, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -155,9 +155,11 @@ def _priced(
 @lru_cache(maxsize=16)
 def _algebra(blocks: tuple[Block, ...], normals: Normals, robust: bool, updating: bool) -> tuple[Volumes, Ints] | None:
     """The regimes' volumes, and how much they take of each offer, as regime × offer × block."""
-    found = list(islice(_regimes(blocks, normals, robust, updating), MOST_REGIMES + 1))
-    if len(found) > MOST_REGIMES:
-        return None
+    found, candidates = list[tuple[Regime, list[Taken]]](), _regimes(blocks, normals, robust, updating)
+    while some := list(islice(candidates, MOST_REGIMES)):
+        found += compress(some, regimes.settling([regime for regime, _ in some]))
+        if len(found) > MOST_REGIMES:
+            return None
     listed, taken = zip(*found, strict=True)
     return Volumes(blocks, list(listed), normals), np.array(taken)
 
@@ -187,7 +189,7 @@ def _regimes(
             for binding in product(*map(_bindings, blocks, sold, up, down, [not wanted] * count)):
                 for at_breakpoint, edge, pinned in _pins(3 * count - sum(map(len, binding)), normals):
                     regime = Regime(binding, pinned, UP if buying else DOWN, int(_kind(at_breakpoint, buying, edge)))
-                    if wanted in (None, (at_breakpoint, edge != NO_EDGE)) and regime.settles:
+                    if wanted in (None, (at_breakpoint, edge != NO_EDGE)):
                         yield regime, [sold, up, down]
 
 

@@ -59,10 +59,6 @@ class Regime(NamedTuple):
     idle: int  # the regulation that is ruled out
     kind: int  # of the faces that it goes with
 
-    @property
-    def settles(self) -> bool:
-        return bool(settling([self])[0])
-
 
 def equations(regimes: Sequence[Regime]) -> Floats:
     """Regime × equation × volume. The volumes go block by block, and the pinned normals' equations come last."""
