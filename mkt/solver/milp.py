@@ -79,7 +79,7 @@ def maximise(
     `start` may find a feasible point. It is asked only if the relaxation does not settle the matter.
     """
     original, integer = builder.program(), builder.integer
-    program, column_unit, objective_unit = _scaled(original, integer)
+    program, column_unit, objective_unit = scaled(original, integer)
     if limits.known is not None:
         with suppress(SolverError):  # the search itself says what is wrong
             bound = -Solver(program, time_limit=deadline.seconds_left(limits.seconds)).solve().value * objective_unit
@@ -132,7 +132,7 @@ def _with_whole_integers(program: Program, integer: Bools, point: Floats) -> Flo
         return np.where(integer, whole, point)
 
 
-def _scaled(program: Program, integer: Bools) -> tuple[Program, Floats, float]:
+def scaled(program: Program, integer: Bools) -> tuple[Program, Floats, float]:
     """Rescale by powers of two, which loses no digits, so that HiGHS's absolute tolerances act as relative ones."""
     size = np.maximum(np.abs(program.lower), np.abs(program.upper))
     column_unit = np.where(integer | (size <= 1), 1.0, _power_of_two(size / COLUMN_SIZE))
@@ -143,7 +143,7 @@ def _scaled(program: Program, integer: Bools) -> tuple[Program, Floats, float]:
     row_unit = np.where(largest == 1, 1.0, _power_of_two(largest / ROW_SIZE))
     cost = program.cost * column_unit
     objective_unit = float(_power_of_two(np.abs(cost).max(keepdims=True, initial=0.0) / OBJECTIVE_SIZE)[0])
-    scaled = Program(
+    rescaled = Program(
         sparse.csc_array((values / row_unit[matrix.indices], matrix.indices, matrix.indptr), shape=matrix.shape),
         cost / objective_unit,
         program.lower / column_unit,
@@ -151,7 +151,7 @@ def _scaled(program: Program, integer: Bools) -> tuple[Program, Floats, float]:
         program.row_lower / row_unit,
         program.row_upper / row_unit,
     )
-    return scaled, column_unit, objective_unit
+    return rescaled, column_unit, objective_unit
 
 
 def _power_of_two(sizes: Floats) -> Floats:
