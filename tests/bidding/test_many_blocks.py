@@ -7,6 +7,7 @@ from mkt.bidding import respond
 from mkt.bidding.problem import SearchOptions
 from mkt.bidding.residual import binaries
 from mkt.bidding.residual.binaries import supply_curve
+from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.solver.milp import Limits
@@ -21,7 +22,7 @@ def as_many(monkeypatch):
     def solve(problem, options):
         with monkeypatch.context() as patch:
             patch.setattr(binaries, "FEW_BLOCKS", 0)
-            for module in (joint_regimes, sequential_regimes):
+            for module in (joint_regimes, joint_orders, sequential_regimes):
                 patch.setattr(module, "search", lambda *arguments, **named: None)
             response = respond(problem, options)
         assert response.proven

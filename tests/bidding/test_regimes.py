@@ -13,6 +13,7 @@ from mkt.bidding import respond
 from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem, SearchOptions
 from mkt.bidding.residual import sequential
+from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.bidding.residual.regimes.volumes import NORMALS, normals_of
@@ -42,6 +43,7 @@ def both(monkeypatch):
         for stand_in in (watched, lambda *arguments, **named: None):
             with monkeypatch.context() as patch:
                 patch.setattr(module, "search", stand_in)
+                patch.setattr(joint_orders, "search", lambda *arguments: None)
                 patch.setattr("mkt.bidding.residual.joint.as_price_taker", lambda _, price: np.full(len(price), np.inf))
                 if stand_in is not watched:  # nor any of the short cuts round the programmes
                     patch.setattr(sequential, "suits", lambda system: False)

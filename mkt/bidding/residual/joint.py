@@ -7,6 +7,7 @@ from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual import walking
 from mkt.bidding.residual.binaries import joint as joint_binaries
+from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.promising import as_price_taker, sifted
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
@@ -17,6 +18,7 @@ from mkt.solver.milp import Limits
 from mkt.solver.pieces import GAP_SHARE
 from mkt.solver.surface import NEIGHBOURING, Cell
 
+REGIME_BLOCKS = 3  # with more, the search over price orders is the quicker
 SAFE_GAP = 1e-4  # of the search with margins, whose answer is only a start
 
 
@@ -34,7 +36,10 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     surfaces = surfaces or traced(problem, reach)
     promising = sifted(problem, surfaces, limits.known, 2 * NEIGHBOURING * reach.tolerance)
     by_regimes = partial(joint_regimes.search, problem, promising, reach.tolerance)
-    search = with_fallback(by_regimes, partial(joint_binaries.search, problem, surfaces, reach), limits)
+    by_orders = partial(joint_orders.search, problem, surfaces, reach)
+    first, second = (by_regimes, by_orders) if len(problem.capacity) <= REGIME_BLOCKS else (by_orders, by_regimes)
+    by_binaries = partial(joint_binaries.search, problem, surfaces, reach)
+    search = with_fallback(first, partial(with_fallback, second, by_binaries), limits)
 
     def clear_of_ties() -> Bids | None:
         found = by_regimes(replace(limits, gap=max(limits.gap, SAFE_GAP)), margins=True)
