@@ -7,7 +7,6 @@ from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual import walking
 from mkt.bidding.residual.binaries import joint as joint_binaries
-from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.promising import as_price_taker, sifted
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
@@ -36,7 +35,7 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     surfaces = surfaces or traced(problem, reach)
     promising = sifted(problem, surfaces, limits.known, 2 * NEIGHBOURING * reach.tolerance)
     by_regimes = partial(joint_regimes.search, problem, promising, reach.tolerance)
-    by_orders = partial(joint_orders.search, problem, surfaces, reach)
+    by_orders = partial(_by_orders, problem, surfaces, reach)
     first, second = (by_regimes, by_orders) if len(problem.capacity) <= REGIME_BLOCKS else (by_orders, by_regimes)
     by_binaries = partial(joint_binaries.search, problem, surfaces, reach)
     search = with_fallback(first, partial(with_fallback, second, by_binaries), limits)
@@ -46,6 +45,12 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
         return found.plan.offers if found and found.plan else None
 
     return replace(search, clear_of_ties=clear_of_ties)
+
+
+def _by_orders(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search | None:
+    from mkt.bidding.residual.orders import joint as joint_orders  # most runs never need it
+
+    return joint_orders.search(problem, surfaces, reach, limits)
 
 
 def traced(problem: Problem, reach: Reach) -> list[list[Cell]]:

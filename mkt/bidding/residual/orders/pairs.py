@@ -5,6 +5,7 @@ from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.residual.orders.moves import (
@@ -85,10 +86,19 @@ _ALIKE = np.repeat([True, True, True, False], _SIZES)  # a scenario against itse
 
 @dataclass(frozen=True)
 class Options:
-    """The faces that are left, and the *links*: the numbers of the pairs of faces, each with an order, that are."""
+    """The faces that are left, and the *links* that are: pairs of faces, each with an order of their prices."""
 
     faces: Bools
-    links: Ints
+    bits: NDArray[np.uint8]  # one for each link, as every open node keeps its own
+
+    @property
+    def links(self) -> Ints:
+        return np.flatnonzero(np.unpackbits(self.bits).view(bool))
+
+    def within(self, faces: Bools, links: Ints) -> "Options":
+        flags = np.zeros(8 * len(self.bits), dtype=bool)
+        flags[links] = True
+        return Options(faces, np.packbits(flags))
 
 
 class Pairs:
@@ -128,7 +138,7 @@ class Pairs:
         self.earlier = ~np.tri(count, dtype=bool)
         self._all_pairs = np.flatnonzero(self.earlier)
         self._own = self.scenario[:, None] == np.arange(count)
-        self.all = Options(np.ones(len(faces), dtype=bool), np.arange(len(pair)))
+        self.all = Options(np.ones(len(faces), dtype=bool), np.packbits(np.ones(len(pair), dtype=bool)))
 
     def narrowed(self, options: Options) -> Options | None:
         """Without the faces that go with none of some other scenario's. None if that leaves a scenario without any."""
@@ -139,14 +149,15 @@ class Pairs:
             for backs in self._backs:
                 backed.ravel()[backs[links]] = True
             if (kept := faces & backed.all(axis=1)).sum() == faces.sum():
-                return Options(faces, links)
+                return options.within(faces, links)
             faces = kept
         return None
 
     def known(self, options: Options) -> Known:
-        starts = np.searchsorted(self._pair[options.links], self._all_pairs)
+        links = options.links
+        starts = np.searchsorted(self._pair[links], self._all_pairs)
         possible = np.zeros(self.count**2, dtype=np.int64)
-        possible[self._all_pairs] = np.bitwise_or.reduceat(self._possible[options.links], starts)
+        possible[self._all_pairs] = np.bitwise_or.reduceat(self._possible[links], starts)
         never = possible.reshape(self.count, self.count, 1) & _BITS == 0
         never = np.where(self.earlier[..., None], never, never.transpose(1, 0, 2)[..., _MIRRORED])
         never[np.diag_indices(self.count)] = _ALIKE
@@ -159,7 +170,7 @@ class Pairs:
         links = options.links
         theirs, better = self._pair[links] == first * self.count + second, BETTER[self._order[links], move]
         no, yes = (
-            Options(options.faces, links[~theirs | side]) if (theirs & side).any() else None
+            options.within(options.faces, links[~theirs | side]) if (theirs & side).any() else None
             for side in (~better, better)
         )
         return no, yes
