@@ -9,6 +9,7 @@ from mkt.market import settlement
 from mkt.market.bids import Bids
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing, Sessions
 from mkt.market.forward import Forward
+from mkt.market.prices import SupportingPrices
 from mkt.market.system import Outcome, Scenarios, System
 
 
@@ -33,8 +34,16 @@ class Design:
         return Clearing(system, self.sessions, scenarios).clear(bids)
 
     def day_ahead(self, system: System, bids: Bids, real: Scenarios, expected: Scenarios) -> Outcome:
-        """What is booked before the imbalance is known. An operator who clears both markets together foresees it."""
-        return Clearing(system, self.sessions[:1], real).clear(bids)
+        """What is booked before the imbalance is known. An operator who clears both markets together foresees it.
+
+        That operator's intraday prices are never paid, so they may be any that support the schedule.
+        """
+        clearing = Clearing(system, self.sessions[:1], real)
+        schedule = clearing.schedule(bids)
+        prices = clearing.auctions[0].supporting(bids, schedule) if len(clearing.stages) > 1 else None
+        if isinstance(prices, SupportingPrices) and (price := prices.settled(system.nodes)) is not None:
+            return Outcome(schedule, *np.stack([price.reshape(len(real), -1, system.nodes)] * 3))
+        return clearing.priced(bids, schedule)
 
     def intraday(self, system: System, bids: Bids, real: Scenarios, day_ahead: Outcome) -> Outcome:
         return Clearing(system, INTRADAY_ONLY, real, day_ahead.schedule).clear(bids).after(day_ahead)

@@ -50,10 +50,19 @@ class PriceSet(ABC):
             price = np.mean([self._extreme(sign, end) for sign, end in ends], axis=0)
         return np.asarray(np.clip(price, low, high))
 
-    def _ranges(self) -> tuple[Floats, Floats]:
+    def settled(self, count: int) -> Floats | None:
+        """Some supporting prices, if each group's first `count` are the same in all of them."""
+        low, high = self._far_apart(count)
+        return low if self._same(low[:, :count], high[:, :count]) else None
+
+    def _far_apart(self, count: int) -> tuple[Floats, Floats]:
         # Weights with no whole-number relation: their minimum and maximum meet only where the prices are unique.
         irregular = 2 + np.sin(np.arange(1.0, self._shape[1] + 1))
-        low, high = self.best(-irregular), self.best(irregular)
+        irregular[count:] = 0.0
+        return self.best(-irregular), self.best(irregular)
+
+    def _ranges(self) -> tuple[Floats, Floats]:
+        low, high = self._far_apart(self._shape[1])
         if self._same(low, high):
             return low, low
         if self._shape[0] == 1 and len(self._deciding) > FEW_PRICES:
