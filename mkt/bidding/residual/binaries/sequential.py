@@ -99,6 +99,21 @@ def _add_sales(model: Builder, problem: Problem, choice: Choice, volumes: Ints, 
     model.sums(count, [(np.arange(count)[:, None], 1.0, volumes), (scenario, -at_corners, choice.weight)], 0, 0)
     revenue = SELLS[offer] * choice.price[choice.face] * at_corners
     model.gain(problem.scenarios.probability[scenario] * revenue, choice.weight)
+    if has_many_blocks(problem):
+        _add_first_blocks(model, choice, volumes, at_corners, problem.sizes[offer])
+
+
+def _add_first_blocks(model: Builder, choice: Choice, volumes: Ints, at_corners: Floats, sizes: Floats) -> None:
+    """The first few blocks give no more than the whole volume, nor than their size. Each face takes the tighter.
+
+    Otherwise the relaxation mixes a little of a large volume with none, and serves it all from the cheapest block.
+    """
+    first = np.tri(len(sizes))[:-1]
+    size, middle = (first @ sizes)[:, None], np.bincount(choice.face, at_corners) / np.bincount(choice.face)
+    most = np.where(middle[choice.face] > size, size, at_corners)
+    rows = np.arange(len(volumes) * len(first)).reshape(len(volumes), len(first))
+    given = rows[..., None], first, volumes[:, None]
+    model.sums(rows.shape, [given, (rows[choice.scenario[choice.face]].T, -most, choice.weight)], upper=0)
 
 
 def _add_same_segment(model: Builder, first: Choice, second: Choice, segments: int) -> None:
