@@ -1,6 +1,7 @@
 """The German year on a dask cluster, and what the measured runs imply for a hundred workers."""
 
 import logging
+import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,8 +20,10 @@ SAVES, CHECKPOINT_BYTES = 200, 20_000
 
 @contextmanager
 def on_a_cluster() -> Iterator[list[str]]:
+    """dask changes this process's environment, which every later measurement would inherit."""
     from distributed import LocalCluster
 
+    before = dict(os.environ)
     with LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=1,
@@ -30,6 +33,8 @@ def on_a_cluster() -> Iterator[list[str]]:
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.ERROR,
     ) as cluster:
+        os.environ.clear()
+        os.environ.update(before)
         yield ["--scheduler", cluster.scheduler_address]
 
 

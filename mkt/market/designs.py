@@ -9,6 +9,7 @@ from mkt.market import settlement
 from mkt.market.bids import Bids
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing, Sessions
 from mkt.market.forward import Forward
+from mkt.market.layers.prices import SettledPrices
 from mkt.market.prices import SupportingPrices
 from mkt.market.system import Outcome, Scenarios, System
 
@@ -41,7 +42,7 @@ class Design:
         clearing = Clearing(system, self.sessions[:1], real)
         schedule = clearing.schedule(bids)
         prices = clearing.auctions[0].supporting(bids, schedule) if len(clearing.stages) > 1 else None
-        if isinstance(prices, SupportingPrices) and (price := prices.settled(system.nodes)) is not None:
+        if isinstance(prices, SupportingPrices | SettledPrices) and (price := prices.settled(system.nodes)) is not None:
             return Outcome(schedule, *np.stack([price.reshape(len(real), -1, system.nodes)] * 3))
         return clearing.priced(bids, schedule)
 

@@ -119,7 +119,7 @@ class _Search:
                 return None
             kept = self._worth_keeping(rated, rated.bound)
             alive, values, group = alive[kept], values[kept], group[kept]
-            if fresh := vertices is None and pieces.plane is not None and len(alive) <= MOST_AT_VERTICES:
+            if fresh := vertices is None and pieces.only_in_plane and len(alive) <= MOST_AT_VERTICES:
                 vertices = Vertices.of(pieces, alive, box)
             if vertices is None:
                 kept = self._worth_it_at_a_corner(alive, group, values, box)
@@ -164,7 +164,7 @@ class _Search:
         pieces, plane = self._pieces, self._pieces.parts[0]
         inside = (vertices.forms <= (box + ROUNDINGS * pieces.tolerance)[plane, None]).all(axis=0)
         vertices, starts = vertices.some(inside), np.searchsorted(group, pieces.groups)
-        heights = vertices.heights[vertices.place[alive]] + pieces.beside_the_plane(alive, box)[:, None]
+        heights = vertices.heights[vertices.place[alive]] + pieces.base[alive, None]
         best = np.maximum.reduceat(heights, starts[:-1])
         totals = best.sum(axis=0)
         if fresh and totals.max(initial=NEVER) > self._cutoff:
@@ -173,7 +173,7 @@ class _Search:
             ]  # of equals, that with most of the first variable
             regret = best[group, top] - heights[:, top]
             hopeful = regret < min(totals[top] - self._cutoff, -NEVER / 2)
-            if (chosen := pieces.greedy(alive[hopeful], regret[hopeful], box)) is not None:
+            if (chosen := pieces.greedy(alive[hopeful], regret[hopeful].clip(min=self._blur), box)) is not None:
                 self._try(chosen)
         left = self._promising(totals)
         with_it = (heights[:, left] - best[:, left][group] + totals[left]).max(axis=1, initial=NEVER)

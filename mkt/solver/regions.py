@@ -107,14 +107,17 @@ class Pieces:
         change -= np.einsum("ij,ij->i", weight[pieces], self.peaks(pieces, box))[:, None]
         return np.asarray(values[:, None] + change * (change.max(axis=1, keepdims=True) <= self.tolerance[0]))
 
-    def beside_the_plane(self, pieces: Ints, box: Floats) -> Floats:
-        """The most that pieces can be worth without their terms in the first space."""
-        weight = self.weight[pieces] * (self.term[pieces] >= self.parts[0].stop)
-        return np.asarray(self.base[pieces] + np.einsum("ij,ij->i", weight, self.peaks(pieces, box)))
+    @cached_property
+    def only_in_plane(self) -> bool:
+        """Whether the first space is a plane, and no other adds to any piece's value."""
+        return self.plane is not None and np.array_equal(self.plane[2], self.weight)
 
     def greedy(self, pieces: Ints, regret: Floats, box: Floats) -> Ints | None:
-        """Group by group, the piece of least regret that leaves room for those before. Groups with fewest go first."""
-        order = np.lexsort((regret, self.group[pieces]))
+        """Group by group, the piece of least regret that leaves room for those before. Groups with fewest go first.
+
+        Of equals it takes that which allows the least values outside the plane.
+        """
+        order = np.lexsort((-self.bounds[pieces[:, None], self._least_of].sum(axis=1), regret, self.group[pieces]))
         groups = np.split(pieces[order], np.searchsorted(self.group[pieces[order]], self.groups[1:-1]))
         chosen = np.zeros(len(groups), dtype=int)
         for group, some in sorted(enumerate(groups), key=lambda numbered: len(numbered[1])):
@@ -176,7 +179,7 @@ class Pieces:
 
     def _at_a_corner(self, slope: Floats, box: Floats) -> Floats | None:
         """Where only the plane counts: its best corner, with the rest at their least, if that is in the polyhedron."""
-        if self.plane is None or slope[2:].any():
+        if self.plane is None or not self.only_in_plane:
             return None
         corners = self.plane[0] @ box[self.parts[0]]
         point = np.append(corners[(corners @ slope[:2]).argmax()], -box[self._least_of])

@@ -13,7 +13,7 @@ from mkt.bidding.blocks.simple import best_simple
 from mkt.bidding.contribution import contribution
 from mkt.bidding.problem import NEAR_BOUND, Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError, SolverError
-from mkt.market.bids import Bids
+from mkt.market.bids import STAGE_OF_OFFER, Bids
 from mkt.solver import deadline
 
 LOCAL_MOVES = "the robust offers are the best of several starts and local moves, and are not proven best."
@@ -68,7 +68,8 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
     play = start if search.plan is None else _played(problem, search.plan, exactly_robust)
     if play.profit < start.profit - problem.money_tolerance and (start is not truthful or not search.proven):
         play = start
-    if (enough or not search.proven) and truthful.profit >= play.profit - problem.money_tolerance:
+    as_good = truthful.profit >= play.profit - problem.money_tolerance
+    if as_good and (enough or not search.proven or (exactly_robust and _off_the_margin(problem, truthful))):
         play = truthful
     bound = _bound_on_all(problem, search, play)
     if not exactly_robust and _on_step(problem, play, search.step):
@@ -149,6 +150,13 @@ def _ties_at_cost(problem: Problem) -> bool:
     prices = np.concatenate([rivals.ravel(), buyers, [problem.rules.floor, problem.rules.cap]])
     own = robust.on_grid(problem, problem.costs).prices.ravel()
     return bool((np.abs(own[:, None] - prices) <= problem.rules.price_tolerance).any())
+
+
+def _off_the_margin(problem: Problem, play: Play) -> bool:
+    """For markets that clear in turn: whether no offer that the firm chooses equals its price, and so could tie."""
+    margins = play.offers.prices - play.price[:, STAGE_OF_OFFER][:, :, problem.node]
+    clear = (np.abs(margins[:, problem.free]) > problem.rules.price_tolerance).all()
+    return bool(clear) and not problem.both_ways(play.schedule)
 
 
 def _rounding(problem: Problem, bound: float) -> float:

@@ -25,6 +25,9 @@ class SettledPrices:
     def best(self, weights: Floats) -> Floats:
         return self.general().best(weights) if (self.range[weights != 0] > self.tolerance).any() else self.price
 
+    def settled(self, count: int) -> Floats | None:
+        return self.price if self.range[:, :count].max() <= self.tolerance else None
+
     def choose(self, rule: str, favour: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         if self.range.max() > self.tolerance:
             return self.general().choose(rule, favour)
