@@ -65,7 +65,6 @@ def test_the_search_first_splits_where_the_page_says(page, monkeypatch):
 
     monkeypatch.setattr(pieces._Search, "_split", watched)
     monkeypatch.setattr(pieces, "MOST_PAIRED", 0)
-    monkeypatch.setattr(pieces, "MOST_AT_VERTICES", 0)
     page.best_pieces(2, page.scenario, page.constant / 2, [page.region], page.Limits(), same=1e-6)
     assert splits[0] == pytest.approx([1, 0, 30, 900, 950])
 

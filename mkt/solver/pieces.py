@@ -16,11 +16,10 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 from mkt.solver.nodes import Node, Rated, best_cut
-from mkt.solver.regions import NEVER, ROUNDINGS, Pieces, Region, batches
+from mkt.solver.regions import FEW_GROUPS, NEVER, ROUNDINGS, Pieces, Region, batches
 from mkt.solver.vertices import Vertices
 
 NODES_PER_GROUP = 1000  # after which the search gives up
-FEW_GROUPS = 4  # with no more left to settle, it pays to branch on their pieces
 MOST_PAIRED = 150  # pieces, of which all pairs are compared
 MOST_AT_VERTICES = 300  # pieces, of which all crossings in a plane are looked at
 DIVES = 2  # for a good point, through those pairs
@@ -119,7 +118,7 @@ class _Search:
                 return None
             kept = self._worth_keeping(rated, rated.bound)
             alive, values, group = alive[kept], values[kept], group[kept]
-            if fresh := vertices is None and pieces.only_in_plane and len(alive) <= MOST_AT_VERTICES:
+            if fresh := vertices is None and pieces.by_vertices and len(alive) <= MOST_AT_VERTICES:
                 vertices = Vertices.of(pieces, alive, box)
             if vertices is None:
                 kept = self._worth_it_at_a_corner(alive, group, values, box)

@@ -15,6 +15,7 @@ from mkt.solver.lp import Solver
 from mkt.solver.program import Program
 
 ROUNDINGS = 4  # tolerances by which a node may exceed a piece
+FEW_GROUPS = 4  # with no more to settle, it pays to go by their pieces
 AT_ONCE = 500_000  # bounds that are copied; more only cost memory
 NEVER = -1e30  # a value that sums without overflow
 
@@ -108,9 +109,11 @@ class Pieces:
         return np.asarray(values[:, None] + change * (change.max(axis=1, keepdims=True) <= self.tolerance[0]))
 
     @cached_property
-    def only_in_plane(self) -> bool:
-        """Whether the first space is a plane, and no other adds to any piece's value."""
-        return self.plane is not None and np.array_equal(self.plane[2], self.weight)
+    def by_vertices(self) -> bool:
+        """Whether the first space is a plane, no other adds to any piece's value, and the groups are not few."""
+        return (
+            len(self.groups) - 1 > FEW_GROUPS and self.plane is not None and np.array_equal(self.plane[2], self.weight)
+        )
 
     def greedy(self, pieces: Ints, regret: Floats, box: Floats) -> Ints | None:
         """Group by group, the piece of least regret that leaves room for those before. Groups with fewest go first.
@@ -179,7 +182,7 @@ class Pieces:
 
     def _at_a_corner(self, slope: Floats, box: Floats) -> Floats | None:
         """Where only the plane counts: its best corner, with the rest at their least, if that is in the polyhedron."""
-        if self.plane is None or not self.only_in_plane:
+        if self.plane is None or not self.by_vertices:
             return None
         corners = self.plane[0] @ box[self.parts[0]]
         point = np.append(corners[(corners @ slope[:2]).argmax()], -box[self._least_of])

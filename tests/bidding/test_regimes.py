@@ -69,7 +69,8 @@ def one_unit(seed):
 
 
 @seeds(10, 400)
-def test_the_searches_agree(problems, both, seed):
+def test_the_searches_agree(problems, both, monkeypatch, seed):
+    monkeypatch.setattr("mkt.solver.regions.FEW_GROUPS", 4 * (seed % 5 == 0))  # the rest go by vertices
     in_turn, joint = problems(one_unit(seed)).values()
     intraday = updating(in_turn)
     for problem, robust in [(joint, False), *((one, ties) for one in (in_turn, intraday) for ties in (False, True))]:

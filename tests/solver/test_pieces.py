@@ -64,7 +64,7 @@ PLANE, LINE = Forms(np.array([(1.0, 1), (1, -1), (2, 1)])), Forms(np.eye(1))
 @pytest.mark.parametrize("step", [0.0, 1.0])
 def test_so_it_does_at_the_vertices_of_a_plane(seed, step):
     """Sides are whole numbers or halves, so they cross on sixths, and a grid of sixths has the optimum."""
-    draw, groups, each = np.random.default_rng(seed), 4, 8
+    draw, groups, each = np.random.default_rng(seed), 5, 8
     group, base = np.repeat(np.arange(groups), each), draw.integers(0, 40, groups * each).astype(float)
     base[::each], regions, values = -20, [], []
     for forms, steps in ((PLANE, step), (LINE, 0.0)):
