@@ -16,11 +16,10 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 from mkt.solver.nodes import Node, Rated, best_cut
-from mkt.solver.regions import NEVER, ROUNDINGS, Pieces, Region, batches
+from mkt.solver.regions import FEW_GROUPS, NEVER, ROUNDINGS, Pieces, Region, batches
 from mkt.solver.vertices import Vertices
 
 NODES_PER_GROUP = 1000  # after which the search gives up
-FEW_GROUPS = 4  # with no more left to settle, it pays to branch on their pieces
 MOST_PAIRED = 150  # pieces, of which all pairs are compared
 MOST_AT_VERTICES = 300  # pieces, of which all crossings in a plane are looked at
 DIVES = 2  # for a good point, through those pairs
@@ -119,7 +118,7 @@ class _Search:
                 return None
             kept = self._worth_keeping(rated, rated.bound)
             alive, values, group = alive[kept], values[kept], group[kept]
-            if fresh := vertices is None and pieces.plane is not None and len(alive) <= MOST_AT_VERTICES:
+            if fresh := vertices is None and pieces.by_vertices and len(alive) <= MOST_AT_VERTICES:
                 vertices = Vertices.of(pieces, alive, box)
             if vertices is None:
                 kept = self._worth_it_at_a_corner(alive, group, values, box)
@@ -164,7 +163,7 @@ class _Search:
         pieces, plane = self._pieces, self._pieces.parts[0]
         inside = (vertices.forms <= (box + ROUNDINGS * pieces.tolerance)[plane, None]).all(axis=0)
         vertices, starts = vertices.some(inside), np.searchsorted(group, pieces.groups)
-        heights = vertices.heights[vertices.place[alive]] + pieces.beside_the_plane(alive, box)[:, None]
+        heights = vertices.heights[vertices.place[alive]] + pieces.base[alive, None]
         best = np.maximum.reduceat(heights, starts[:-1])
         totals = best.sum(axis=0)
         if fresh and totals.max(initial=NEVER) > self._cutoff:
@@ -173,7 +172,7 @@ class _Search:
             ]  # of equals, that with most of the first variable
             regret = best[group, top] - heights[:, top]
             hopeful = regret < min(totals[top] - self._cutoff, -NEVER / 2)
-            if (chosen := pieces.greedy(alive[hopeful], regret[hopeful], box)) is not None:
+            if (chosen := pieces.greedy(alive[hopeful], regret[hopeful].clip(min=self._blur), box)) is not None:
                 self._try(chosen)
         left = self._promising(totals)
         with_it = (heights[:, left] - best[:, left][group] + totals[left]).max(axis=1, initial=NEVER)
