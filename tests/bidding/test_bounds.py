@@ -77,6 +77,24 @@ def test_a_stopped_search_reports_a_simple_strategy_and_what_is_known(monkeypatc
     assert "certified" not in " ".join(result.notes)
 
 
+@pytest.mark.parametrize(("case", "refined"), [("nordic", False), (FAULTS / "eighty-plants.yaml", True)])
+def test_only_a_large_search_waits_for_the_simple_strategies(monkeypatch, case, refined):
+    events, simple = [], strategy.best_simple
+
+    def watched(*given, refine):
+        events.append(refine)
+        return simple(*given, refine=refine)
+
+    def out_of_time(*given, **named):
+        events.append("search")
+        raise deadline.OutOfTimeError
+
+    monkeypatch.setattr(strategy, "best_simple", watched)
+    monkeypatch.setattr(residual, "search_sequential", out_of_time)
+    mkt.run(case, designs="sequential", time_limit=3600)
+    assert events == [refined, "search"] + [True] * (not refined)
+
+
 @pytest.mark.parametrize("design", STRATEGIC)
 def test_the_time_limit_stops_the_tracing_too(problems, monkeypatch, design):
     problem, traced = problems("nordic")[design], []

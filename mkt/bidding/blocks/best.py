@@ -21,6 +21,7 @@ SIMPLE = "the search found nothing better than a simple strategy, whose offers t
 FELL_BACK = "the search found nothing better than offers at cost. That does not show that the firm has no market power."
 SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.85  # of the time that is left; the rest is for finishing
 SIMPLE_REPLAYS = 100  # about as many as it takes to refine the simple strategies
+MOST_BLOCKS = 8  # of a firm, beyond which the searches may not finish
 START_SLACK = 1e-3
 
 
@@ -46,11 +47,12 @@ def _replay(problem: Problem, options: SearchOptions) -> Callable[[Bids], Play]:
 def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
     """A search that ends proven gains nothing from simple strategies, so they wait until it has ended unproven.
 
-    Only where replays are so slow that they would not fit in what it leaves of a time limit do they come first.
+    Under a time limit they come first where replays are slow, or where the search is so large that it may overrun.
     """
     replay, started = _replay(problem, options), time.perf_counter()
     truthful = start = replay(problem.costs)
     slow = SIMPLE_REPLAYS * (time.perf_counter() - started) > SIMPLE_SHARE * deadline.seconds_left()
+    slow |= options.limits.seconds is not None and len(problem.own) > MOST_BLOCKS
     if slow or options.cross_check:
         with deadline.within(SIMPLE_SHARE * deadline.seconds_left()):
             start = best_simple(problem, replay, truthful, refine=slow)

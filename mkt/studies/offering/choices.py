@@ -1,6 +1,7 @@
 """Who bids, in which designs, and how hard the search is: from a case and its options."""
 
 from mkt.bidding import method_for
+from mkt.bidding.blocks.best import MOST_BLOCKS
 from mkt.bidding.problem import Firm, SearchOptions
 from mkt.bidding.risk import Risk
 from mkt.case.load import CaseFile
@@ -13,7 +14,6 @@ from mkt.studies.offering import DESIGNS
 from mkt.studies.options import Options
 
 LINKED = ("competitive", "sequential")  # those that take stores
-MOST_BLOCKS = 8
 KNOWN = "the firm knows each period's demand in advance"
 
 
