@@ -92,12 +92,14 @@ def _competitive_year(bench: Bench) -> Mark:
 
 
 def _many_rivals(bench: Bench) -> Mark:
-    run, factor = methods.with_many_rivals(bench, bench.sizes.rivals_limits[0]), bench.sizes.rivals_factor
-    proven, asked = methods.proven(run, methods.RIVAL_HOURS)
-    slowest = run.result["hours"]["seconds"].max() if run.status is not None else run.seconds
-    measured = f"{slowest:.1f} s; {proven} of {asked} proven" if run.status is not None else run.time
-    work = f"An hour with {factor} times the rivals' blocks, the slowest in either design"
-    return Mark(work, measured, slowest, 5, 1, "s", factor == FULL.rivals_factor, proven == asked)
+    run, factor, hours = methods.with_many_rivals(bench), bench.sizes.rivals_factor, bench.sizes.rivals_hours
+    proven, asked = methods.proven(run, hours)
+    work = f"An hour with {factor} times the rivals' blocks, the slowest of {hours} in either design"
+    if run.status is None:
+        return Mark(work, run.time, run.seconds, 5, 1, sound=False)
+    seconds = run.result["hours"].query("design != 'competitive'")["seconds"]
+    measured = f"{seconds.max():.1f} s, and {seconds.median():.1f} s at the median; {proven} of {asked} proven"
+    return Mark(work, measured, seconds.max(), 5, 1, "s", hours == FULL.rivals_hours, proven == asked)
 
 
 def _many_blocks(bench: Bench) -> Mark:

@@ -18,7 +18,7 @@ from mkt.studies.simulation.hour import Hour, Simulator
 from mkt.studies.simulation.year import GAP, prepare
 
 GROWTH_CAP, LONGEST = 5.0, 120.0
-RIVAL_HOURS = 2
+RIVALS_CAP = 30.0
 STRATEGIC = ("sequential", "joint")
 HEADER = ("Sequential", "Proven", "Joint", "Proven", "Largest gap", "MB")
 Task = tuple[Simulator, int, str, SearchOptions]
@@ -92,8 +92,8 @@ def grown(bench: Bench, changes: list[str], hours: int | None = None, limit: flo
     return bench.command("simulate", *options, *settings(*changes), limit=LONGEST)
 
 
-def with_many_rivals(bench: Bench, limit: float) -> Measured:
-    return grown(bench, _rivals(bench.sizes.rivals_factor), RIVAL_HOURS, limit)
+def with_many_rivals(bench: Bench) -> Measured:
+    return grown(bench, _rivals(bench.sizes.rivals_factor), bench.sizes.rivals_hours, RIVALS_CAP)
 
 
 def proven(run: Measured, hours: int) -> tuple[int, int]:
@@ -114,14 +114,11 @@ def growth(bench: Bench) -> str:
 
 
 def many_rivals(bench: Bench) -> str:
-    limits = zip(("Time for a proof", "Without waiting for one"), bench.sizes.rivals_limits, strict=True)
-    rows = [
-        (f"{name}: `--time-limit {limit:g}`", *_cells(with_many_rivals(bench, limit), RIVAL_HOURS))
-        for name, limit in limits
-    ]
-    return f"""With {bench.sizes.rivals_factor} times the rivals' blocks, in {RIVAL_HOURS} hours:
+    hours = bench.sizes.rivals_hours
+    row = f"rival blocks × {bench.sizes.rivals_factor}", *_cells(with_many_rivals(bench), hours)
+    return f"""`mkt simulate --hours {hours} --workers 2 --time-limit {RIVALS_CAP:g}`:
 
-{table(["Search", *HEADER], rows)}
+{table(["Case", *HEADER], [row])}
 """
 
 

@@ -17,7 +17,7 @@ class Sizes:
     store_hours: tuple[int, ...] = (24, 168)
     growth: int = 20
     rivals_factor: int = 100
-    rivals_limits: tuple[float, float] = (20.0, 1.0)  # for a proof, and without one
+    rivals_hours: int = 10
     kkt: int = 10
     kkt_limit: float = 10.0
     scenarios: int = 1000
@@ -28,6 +28,6 @@ class Sizes:
 FULL = Sizes()
 SIZES = {
     "full": FULL,
-    "quick": replace(FULL, year=2000, german=200, starts=3),
-    "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, (2.0, 0.5), 1, 1.0, 4, 2, 1),
+    "quick": replace(FULL, year=2000, german=200, rivals_hours=2, starts=3),
+    "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, 2, 1, 1.0, 4, 2, 1),
 }

@@ -79,10 +79,17 @@ def touching(cells: list[Cell], points: list[Point], tolerance: float) -> tuple[
     """The points without repeats, and whether each cell's plane touches the function there, as point × cell."""
     corners = np.array(list({rounded(point, NEIGHBOURING * tolerance): point for point in points}.values()))
     slopes = np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells])
-    heights = np.array([cell.plane.height for cell in cells]) - corners @ slopes.T
-    tilts, touches = np.linalg.norm(slopes[:, None] - slopes, axis=2), np.ones(heights.shape, dtype=bool)
-    for high in np.argsort(-heights, axis=1)[:, :HIGHEST].T:
-        touches &= heights[range(len(corners)), high, None] - heights <= NEIGHBOURING * tolerance * tilts[high]
+    heights = np.column_stack([np.ones(len(corners)), -corners]) @ np.vstack(
+        [[one.plane.height for one in cells], slopes.T]
+    )
+    near = NEIGHBOURING * tolerance
+    touches = heights >= heights.max(axis=1, keepdims=True) - near * hypot(*np.ptp(slopes, axis=0))
+    point, plane = np.nonzero(touches)  # all that might, and so all that are higher than one of them
+    plane = plane[np.lexsort((-heights[point, plane], point))]
+    first, last = np.searchsorted(point, [point, point + 1])[..., None]
+    high = plane[np.minimum(first + np.arange(HIGHEST), last - 1)]
+    tilts = np.linalg.norm(slopes[high] - slopes[plane, None], axis=2)
+    touches[point, plane] = (heights[point[:, None], high] - heights[point, plane, None] <= near * tilts).all(axis=1)
     return corners, touches
 
 

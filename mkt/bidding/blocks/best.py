@@ -1,6 +1,5 @@
 """The best offer for each block: start from simple strategies, search, and check what comes out against its bound."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -20,7 +19,6 @@ LOCAL_MOVES = "the robust offers are the best of several starts and local moves,
 SIMPLE = "the search found nothing better than a simple strategy, whose offers these are."
 FELL_BACK = "the search found nothing better than offers at cost. That does not show that the firm has no market power."
 SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.85  # of the time that is left; the rest is for finishing
-SIMPLE_REPLAYS = 100  # about as many as it takes to refine the simple strategies
 MOST_BLOCKS = 8  # of a firm, beyond which the searches may not finish
 START_SLACK = 1e-3
 
@@ -47,15 +45,13 @@ def _replay(problem: Problem, options: SearchOptions) -> Callable[[Bids], Play]:
 def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
     """A search that ends proven gains nothing from simple strategies, so they wait until it has ended unproven.
 
-    Under a time limit they come first where replays are slow, or where the search is so large that it may overrun.
+    Under a time limit they come first for a firm of many blocks, whose search may overrun and leave them no time.
     """
-    replay, started = _replay(problem, options), time.perf_counter()
+    replay, early = _replay(problem, options), options.limits.seconds is not None and len(problem.own) > MOST_BLOCKS
     truthful = start = replay(problem.costs)
-    slow = SIMPLE_REPLAYS * (time.perf_counter() - started) > SIMPLE_SHARE * deadline.seconds_left()
-    slow |= options.limits.seconds is not None and len(problem.own) > MOST_BLOCKS
-    if slow or options.cross_check:
+    if early or options.cross_check:
         with deadline.within(SIMPLE_SHARE * deadline.seconds_left()):
-            start = best_simple(problem, replay, truthful, refine=slow)
+            start = best_simple(problem, replay, truthful, refine=early)
     # In most hours the relaxation alone proves that nothing beats offers at cost.
     enough = not problem.both_ways(truthful.schedule) and not (options.robust and _ties_at_cost(problem))
     known = truthful.profit if enough else None
@@ -63,7 +59,7 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
         least = start.profit - START_SLACK * abs(start.profit) - 100 * problem.money_tolerance
         known = least if known is None else max(known, least)
     search, exactly_robust = _search(searcher, problem, options, known)
-    if not (search.proven or slow):
+    if not (search.proven or early):
         with deadline.within(deadline.seconds_left() / 2):
             start = best_simple(problem, replay, start, refine=True)
 

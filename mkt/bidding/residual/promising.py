@@ -70,9 +70,14 @@ def sifted(problem: Problem, surfaces: list[list[Cell]], known: float | None, ne
     for number, surface in enumerate(surfaces):
         low, high = corners[scenario == number].min(axis=1).T, corners[scenario == number].max(axis=1).T
         chosen, touched = np.flatnonzero(paying[scenario == number]), np.zeros(len(surface), dtype=bool)
-        for at in range(0, len(chosen), AT_ONCE):
-            some = chosen[at : at + AT_ONCE]
-            meets = (low[:, None] <= high[:, some, None] + near) & (high[:, None] >= low[:, some, None] - near)
-            touched |= meets.all(axis=0).any(axis=0)
+        touched[chosen], chosen = True, chosen[np.argsort(low[0, chosen])]
+        for some in (chosen[at : at + AT_ONCE] for at in range(0, len(chosen), AT_ONCE)):
+            rest = np.flatnonzero(
+                ~touched & (low[0] <= high[0, some].max() + near) & (high[0] >= low[0, some[0]] - near)
+            )
+            meets = (low[:, None, rest] <= high[:, some, None] + near) & (
+                high[:, None, rest] >= low[:, some, None] - near
+            )
+            touched[rest] = meets.all(axis=0).any(axis=0)
         kept.append([surface[place] for place in np.flatnonzero(touched).tolist()])
     return kept

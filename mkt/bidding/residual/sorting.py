@@ -15,12 +15,13 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.faces import PriceMap
 from mkt.bidding.residual.tracing import Reach, Segment
-from mkt.market.bids import DAY_AHEAD, DOWN, UP
+from mkt.market.bids import DAY_AHEAD, DOWN, UP, Bids
 from mkt.market.clearing.merit_order import MeritOrder
 from mkt.solver import deadline
 from mkt.solver.polygons import Polygon, clip, thickness
 
 AT_ONCE = 2_000_000  # numbers in the largest arrays, roughly
+IN_CACHE = 500_000  # or where they are gone through often
 STRIDE = 32  # steps
 Strip = tuple[float, ...]  # x, and the upper and the lower y there; then the same at the other end
 
@@ -33,11 +34,9 @@ def day_ahead_segments(problem: Problem, reach: Reach) -> list[list[Segment] | N
     volumes = stairs.volumes.clip(-reach.margin, reach.capacity + reach.margin)
     scenario, step = np.nonzero((volumes[:, :-1] - volumes[:, 1:] > reach.tolerance)[:, ::-1])
     step = stairs.prices.shape[1] - 1 - step
-    rows, sales = np.tile(scenario, 2), np.concatenate([volumes[scenario, step + 1], volumes[scenario, step]])
-    served = scenarios.some(rows)
-    served = replace(served, demand=served.demand - np.outer(sales, np.arange(system.nodes) == node))
-    first, last = np.split(MeritOrder(system, 0, served, bids, booked[rows]).schedule(), 2)
-    starts, ends = np.split(sales, 2)
+    starts, ends = volumes[scenario, step + 1], volumes[scenario, step]
+    places, place = np.unique(np.tile(scenario, 2) + 1j * np.append(starts, ends), return_inverse=True)
+    first, last = np.split(_schedules(problem, bids, places.real.astype(int), places.imag)[place], 2)
     slope = (last - first) / (ends - starts)[:, None]
     slacks = np.maximum(first, last)[:, system.matrices.named("unserved", "dumped")].max(axis=1)
     unplaced = set(scenario[slacks > system.volume_tolerance].tolist()) if len(system.lines) else set()
@@ -52,6 +51,18 @@ def day_ahead_segments(problem: Problem, reach: Reach) -> list[list[Segment] | N
     for number, *segment in zip(scenario.tolist(), *parts, strict=True):
         found[number].append(Segment(*segment))
     return [None if number in unplaced else segments for number, segments in enumerate(found)]
+
+
+def _schedules(problem: Problem, bids: Bids, scenario: Ints, sale: Floats) -> Floats:
+    """The rivals' day-ahead schedule beside each of the firm's sales."""
+    system, size, found = problem.system, 1 + IN_CACHE // (len(problem.system.blocks) << problem.system.nodes), []
+    for some in (slice(at, at + size) for at in range(0, len(sale), size)):
+        served = problem.scenarios.some(scenario[some])
+        served = replace(
+            served, demand=served.demand - np.outer(sale[some], np.arange(system.nodes) == problem.node[0])
+        )
+        found.append(MeritOrder(system, 0, served, bids, problem.clearing.booked[scenario[some]]).schedule())
+    return np.vstack(found)
 
 
 def price_maps(problem: Problem, reach: Reach, segments: list[tuple[int, Segment]]) -> list[PriceMap | None]:
@@ -77,9 +88,9 @@ def _maps(problem: Problem, reach: Reach, segments: list[tuple[int, Segment]]) -
         _least(sets, left, width, reach.tolerance) for sets in merit.by_sets(int(problem.node[0]), steps)
     )
     ends = np.stack([(_at(inside, at) - _at(outside, at)) for at in (0.0, width[:, None])])
-    near = (ends.max(axis=0)[:, :-1] >= -reach.down - reach.margin) & (
-        ends.min(axis=0)[:, 1:] <= reach.up + reach.margin
-    )
+    least = -np.minimum(reach.down, x[left + 1] + reach.margin)[:, None] - reach.margin
+    most = np.minimum(reach.up, reach.capacity - x[left] + reach.margin)[:, None] + reach.margin
+    near = (ends.max(axis=0)[:, :-1] >= least) & (ends.min(axis=0)[:, 1:] <= most)
     lowest, highest = near.argmax(axis=1).tolist(), (near.shape[1] - near[:, ::-1].argmax(axis=1)).tolist()
     bends, irregular = np.concatenate([bends[None], more[None]]), set(segment[left[odd | odder]].tolist())
     stretches = np.searchsorted(segment[left], np.arange(len(segments) + 1)).tolist()

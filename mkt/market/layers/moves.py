@@ -19,7 +19,9 @@ from mkt.market.system import Scenarios, System
 WAYS = np.array([(1, 0), (0, -1), (-1, -1), (-1, 0), (0, 1), (1, 1)])
 NORMALS = np.column_stack([WAYS[:, 0] - WAYS[:, 1], -WAYS[:, 1]]).astype(float)
 MANY_SLICES = 300
-NEAR = 1.5  # times as far as some rows' prices lie apart: the slices within that are looked at row by row
+NEAR = 0.2  # of the range of some rows' prices: the slices so near to it are looked at row by row
+WIDE = 0.3  # of that range
+FEW_ROWS = 8
 KINDS = 8  # of moves, all equally many: the six ways at one node, then raising and lowering only others
 
 
@@ -34,6 +36,8 @@ class Layers:
         every = offered.joined(others)
         kept = np.flatnonzero(every.size.max(axis=0) > 0)
         self._slices = every.some(kept[np.argsort(every.node[kept], kind="stable")])
+        self._costs = np.vstack([np.zeros(len(self._slices.node)), self._slices.costs])  # with that of staying idle
+        self._counts = np.bincount(self._slices.node)
         # Before a slice has any say, each way counts it as doing what helps that way least.
         total = self._slices.size @ np.eye(nodes)[self._slices.node]
         self._least = np.einsum("ws,rsn->rwn", NORMALS, needs) - total[:, None] * [[1], [1], [1], [0], [0], [1]]
@@ -75,29 +79,46 @@ class Layers:
 
     def _responses(self, scenario: Ints, potential: Floats) -> tuple[Floats, Floats]:
         """Row × (way and node): what the slices can add to a move's room, and how far it goes until more can."""
-        if not self.is_large or len(scenario) < 3 or (scenario != scenario[0]).any():
-            supply, nearest = self._of(self._slices, scenario, potential)
+        slices, every = self._slices, np.arange(len(scenario))
+        if not self.is_large or (scenario != scenario[0]).any():
+            supply, nearest = self._of(slices, scenario, self._margins(slices, potential))
         else:
-            middle = (potential.min(axis=0, keepdims=True) + potential.max(axis=0)) / 2
-            first, second = np.split(potential - middle, 2, axis=1)
-            apart = np.abs([first, second, second - first]).max(axis=0)  # row × node
-            sell, back, up = self._margins(self._slices, middle)
-            pairs = (np.maximum(sell, 0.0), np.maximum(back, up)), (np.minimum(sell, 0.0), np.minimum(back, up))
-            lead = np.maximum(*pairs[0]) - np.maximum(np.minimum(*pairs[0]), np.maximum(*pairs[1]))  # best over next
-            near = lead[0] <= NEAR * apart.max(axis=0)[self._slices.node] + 4 * self._same
-            supply, nearest = self._of(self._slices.some(near), scenario, potential)
-            settled, distance = self._of(self._slices.some(~near), scenario[:1], middle)
-            # A step that falls short of the next response does no harm: the move is made again.
-            supply, nearest = supply + settled, np.minimum(nearest, distance - apart[:, None])
+            supply, nearest = np.empty((2, len(scenario), len(WAYS), self._nodes))
+            prices = self.prices(potential)
+            for rows in (rows for some in _clusters(prices[:, 1], every) for rows in _clusters(prices[:, 0], some)):
+                supply[rows], nearest[rows] = self._close_together(scenario[rows], potential[rows])
         return (supply + self._least[scenario]).reshape(len(scenario), -1), nearest.reshape(len(scenario), -1)
+
+    def _close_together(self, scenario: Ints, potential: Floats) -> tuple[Floats, Floats]:
+        """In one scenario. Most slices then make the same choice in every row, and are looked at once."""
+        slices, nodes = self._slices, self._nodes
+        first, second = potential[:, :nodes], potential[:, nodes:]
+        # By node: the least that each choice is paid beyond each other, and how near to that a slice counts as near.
+        paid = np.array([0 * first, second - first, -first, second])
+        leads = paid - paid[:, None]
+        least, most = leads.min(axis=2).reshape(len(paid), -1), leads.max(axis=2).reshape(len(paid), -1)
+        margins = np.repeat(paid[:, 0], self._counts, axis=1) - self._costs
+        top = margins == margins.max(axis=0)
+        choice = np.maximum(np.maximum(top[1], 2 * top[2]), 3 * top[3])
+        place, cost = choice * nodes + slices.node, self._costs.take(choice * len(choice) + np.arange(len(choice)))
+        lead = least.take(place, axis=1) + (self._costs - cost)
+        near = (lead <= (NEAR * (most - least) + 4 * self._same).take(place, axis=1)).sum(axis=0) > 1
+        own, row = slices._replace(size=slices.size[scenario[:1]]), np.zeros(1, dtype=int)
+        some = own.some(np.flatnonzero(near))
+        supply, nearest = self._of(some, row, self._margins(some, potential))
+        # The least lead makes a step fall short at worst, which does no harm: the move is made again.
+        np.copyto(lead, np.inf, where=near & (np.arange(len(paid)) > 0)[:, None])
+        sell, back, up = (np.where(near, 0.0, lead[0]) - lead[1:])[:, None]
+        settled, distance = self._of(own._replace(size=own.size * ~near), row, (sell, back, up))
+        return supply + settled, np.minimum(nearest, distance)
 
     def _margins(self, slices: Slices, potential: Floats) -> tuple[Floats, Floats, Floats]:
         first, second = potential[:, : self._nodes], potential[:, self._nodes :]
         return slices.margins((second - first)[:, slices.node], second[:, slices.node])
 
-    def _of(self, slices: Slices, scenario: Ints, potential: Floats) -> tuple[Floats, Floats]:
+    def _of(self, slices: Slices, scenario: Ints, margins: tuple[Floats, Floats, Floats]) -> tuple[Floats, Floats]:
         """The same of some slices, as row × way × node."""
-        sell, back, up = self._margins(slices, potential)
+        sell, back, up = margins
         level, best = np.maximum(sell, 0.0), np.empty((KINDS, *sell.shape))  # the best margin that helps each way
         np.maximum(up, 0.0, out=best[0])
         np.maximum(back, 0.0, out=best[1])
@@ -108,14 +129,22 @@ class Layers:
         best[6], best[7] = back, up  # which help twice, since regulation runs from −1 to 1
         regret = np.subtract(np.maximum(best[2], up), best, out=best)
         willing = regret <= self._same
-        present, starts = np.unique(slices.node, return_index=True)
-        supply, nearest = (np.full((KINDS, len(scenario), self._nodes), empty) for empty in (0.0, np.inf))
+        starts = np.searchsorted(slices.node, np.arange(self._nodes + 1))
+        starts = starts[present := np.flatnonzero(starts[1:] > starts[:-1])]
+        supply, nearest = (np.full((KINDS, len(sell), self._nodes), empty) for empty in (0.0, np.inf))
         supply[..., present] = np.add.reduceat(willing * slices.size[scenario], starts, axis=2)
         np.putmask(regret, willing, np.inf)
         nearest[..., present] = np.minimum.reduceat(regret, starts, axis=2)
         supply[2:6:3] += supply[6:]
         nearest[2:6:3] = np.minimum(nearest[2:6:3], nearest[6:])
         return supply[:6].swapaxes(0, 1), nearest[:6].swapaxes(0, 1)
+
+
+def _clusters(price: Floats, rows: Ints) -> list[Ints]:
+    """Some rows, parted where their prices leave a wide gap."""
+    rows = rows[np.argsort(price[rows], kind="stable")]
+    gaps = np.diff(price[rows])
+    return np.split(rows, 1 + np.flatnonzero(gaps > WIDE * gaps.sum())) if len(rows) > FEW_ROWS else [rows]
 
 
 def _buyers_and_slacks(system: System, scenarios: Scenarios, reach: float) -> tuple[Slices, Floats]:

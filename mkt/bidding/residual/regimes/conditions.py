@@ -53,9 +53,16 @@ class Conditions:
 
     def possible(self, space: Space, limits: Floats) -> Bools:
         """Regime × face: false where the bounds on a form and on its opposite leave nothing of the space."""
-        alone = limits + np.append(space.bounds, 0.0)[self._opposite, None]
-        passed = np.vstack([alone, limits[self._pairs[0]] + limits[self._pairs[1]]]) >= -space.tolerance
-        return np.asarray(passed[self._tests.T].all(axis=0))
+        return np.asarray(self._passed(space, limits)[self._tests.T].all(axis=0))
+
+    def possible_on(self, space: Space, limits: Floats, regime: Ints, face: Ints) -> Bools:
+        """The same for some regimes on some faces."""
+        passed = np.ascontiguousarray(self._passed(space, limits).T)
+        return np.asarray(passed.take(face[:, None] * passed.shape[1] + self._tests[regime]).all(axis=1))
+
+    def _passed(self, space: Space, limits: Floats) -> Bools:
+        alone = limits >= -space.tolerance - np.append(space.bounds, 0.0)[self._opposite, None]
+        return np.vstack([alone, limits[self._pairs[0]] + limits[self._pairs[1]] >= -space.tolerance])
 
     def bounds(self, space: Space, limits: Floats, regime: Ints, face: Ints) -> Floats:
         """The least bound on each form, for some regimes on some faces."""

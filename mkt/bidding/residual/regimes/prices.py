@@ -109,7 +109,7 @@ class ClearingPrices:
         """The matches that some offers allow, and what those add to their profit at the face's first prices."""
         space, extent = self._allowed_offers(problem), (faces.prices @ self._directions.matrix.T).max(axis=1)
         limits = self._conditions.limits(np.hstack([faces.prices[:, 0], extent]))
-        matches = matches.some(self._conditions.possible(space, limits)[matches.regime, matches.face])
+        matches = matches.some(self._conditions.possible_on(space, limits, matches.regime, matches.face))
         bounds = self._conditions.bounds(space, limits, matches.regime, matches.face)
         base, term, weight = self._added_revenue(problem, matches, faces)
         return matches, base, Region(space, bounds, term, weight)
