@@ -167,9 +167,8 @@ class _Search:
         best = np.maximum.reduceat(heights, starts[:-1])
         totals = best.sum(axis=0)
         if fresh and totals.max(initial=NEVER) > self._cutoff:
-            top = np.flatnonzero(totals >= totals.max() - self._blur)[
-                -1
-            ]  # of equals, that with most of the first variable
+            equals = (totals >= totals.max() - self._blur) & (totals > self._cutoff)
+            top = np.flatnonzero(equals)[-1]  # that with most of the first variable
             regret = best[group, top] - heights[:, top]
             hopeful = regret < min(totals[top] - self._cutoff, -NEVER / 2)
             if (chosen := pieces.greedy(alive[hopeful], regret[hopeful].clip(min=self._blur), box)) is not None:

@@ -85,6 +85,16 @@ def test_so_it_does_at_the_vertices_of_a_plane(seed, step):
     assert best.value == pytest.approx(most, abs=SAME) if best.proven else step
 
 
+def test_a_vertex_that_all_but_ties_with_the_best_may_be_below_the_cutoff():
+    """Five pieces lose 1 + 1e-7 for each x, and gain 1 back. The known value is the tolerance short of x = 0's 50."""
+    forms = Forms(np.eye(2))
+    space = Space(forms, forms.box(np.zeros(2), np.ones(2)), 1e-7)
+    term, weight = np.tile(forms.find(np.array([(-1.0, 0), (1, 0)]))[0], (5, 1)), np.tile([1 + 1e-7, 1], (5, 1))
+    region, limits = Region(space, np.tile(space.bounds, (5, 1)), term, weight), Limits(0.0, known=50 - 4.2e-6)
+    best = pieces.best_pieces(5, np.arange(5), np.full(5, 10.0), [region], limits, SAME)
+    assert (best.value, best.proven) == (pytest.approx(50, abs=1e-9), True)
+
+
 def test_rounding_between_sides_that_meet_does_not_grow():
     """x = y = z = 0.3, with each difference bounded by a zero that rounding has made negative."""
     bounds = FORMS.matrix @ np.full(3, 0.3) - 1e-16
