@@ -39,6 +39,11 @@ class Best:
     proven: bool
 
 
+def within_gap(bound: float, known: float, limits: Limits) -> bool:
+    """Whether a bound proves a known value, so that there is nothing to search for."""
+    return bound <= known + GAP_SHARE * limits.gap * max(1.0, abs(known))
+
+
 def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region], limits: Limits, same: float) -> Best:
     """The most that one piece of each group can add up to. A piece is worth `base` and its terms in each region.
 

@@ -14,7 +14,7 @@ from mkt.bidding.residual.tracing import Reach
 from mkt.market.bids import DOWN, SELLS, UP, Bids, in_order
 from mkt.market.clearing.cuts import Staircase
 from mkt.solver.milp import Limits
-from mkt.solver.pieces import GAP_SHARE
+from mkt.solver.pieces import within_gap
 
 
 def search(problem: Problem, reach: Reach, limits: Limits) -> Search | None:
@@ -33,7 +33,7 @@ def search(problem: Problem, reach: Reach, limits: Limits) -> Search | None:
     selling, buying = (prices[offer, problem.sizes[offer] > reach.tolerance] for offer in (UP, DOWN))
     if selling.min(initial=np.inf) <= buying.max(initial=-np.inf):
         return None
-    if (known := limits.known) is not None and value <= known + GAP_SHARE * limits.gap * max(1.0, abs(known)):
+    if (known := limits.known) is not None and within_gap(value, known, limits):
         return Search(None, max(value, known), proven=True, bound_on_all=np.inf)
     plan = Plan(Bids(prices, problem.capacity), problem.clearing.booked)
     return Search(plan, value, proven=True, value=value, bound_on_all=np.inf)

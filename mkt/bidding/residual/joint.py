@@ -14,7 +14,7 @@ from mkt.market.bids import Bids
 from mkt.market.layers import layered
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
-from mkt.solver.pieces import GAP_SHARE
+from mkt.solver.pieces import within_gap
 from mkt.solver.surface import NEIGHBOURING, Cell
 
 REGIME_BLOCKS = 3  # with more, the search over price orders is the quicker
@@ -29,7 +29,7 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
         if (known := limits.known) is not None and not problem.contract.any():
             # The firm's sales only move the prices against it.
             bound = float(problem.scenarios.probability @ as_price_taker(problem, price[:, :, problem.node[0]]))
-            if bound <= known + GAP_SHARE * limits.gap * max(1.0, abs(known)):
+            if within_gap(bound, known, limits):
                 return Search(None, max(bound, known), proven=True)
         surfaces = walking.cells(problem, reach, price)
     surfaces = surfaces or traced(problem, reach)

@@ -28,10 +28,10 @@ def as_price_taker(problem: Problem, price: Floats) -> Floats:
     return np.asarray((own.size * margin).sum(axis=-1) + problem.contract_value)
 
 
-def worth_sifting(problem: Problem, cells: int, known: float | None) -> bool:
+def worth_sifting(problem: Problem, cells: int) -> bool:
     """A forward sale would have the firm wish for a lower price than that of the cell."""
     plain = not (problem.updating or problem.contract.any()) and len(problem.own) <= MOST_BLOCKS
-    return plain and known is not None and cells > MANY_CELLS
+    return plain and cells > MANY_CELLS
 
 
 def may_pay(
@@ -61,7 +61,7 @@ def _kinks(problem: Problem) -> Floats:
 def sifted(problem: Problem, surfaces: list[list[Cell]], known: float | None, near: float) -> list[list[Cell]]:
     """The cells that may pay, and those `near` them. On an edge or a corner, one of the cells that meet pays most."""
     cells = [cell for surface in surfaces for cell in surface]
-    if known is None or not worth_sifting(problem, len(cells), known):
+    if known is None or not worth_sifting(problem, len(cells)):
         return surfaces
     scenario = np.repeat(np.arange(len(surfaces)), list(map(len, surfaces)))
     prices, sales = [(cell.plane.x_price, cell.plane.y_price) for cell in cells], [cell.corners for cell in cells]

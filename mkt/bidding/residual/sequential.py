@@ -71,18 +71,19 @@ def _search(
     def rivals(some: Cells) -> Rivals:
         return Rivals(list(some.values()), *_patches(segments, some, reach, shift), levels, reach.tolerance)
 
-    promising = rivals(_sifted(problem, segments, cells, limits.known, 2 * (INTRADAY_SHIFTS * shift + reach.tolerance)))
-    search = with_fallback(
-        partial(sequential_regimes.search, problem, promising, robust=robust),
-        lambda limits: sequential_binaries.search(problem, rivals(cells), limits, robust=robust),
-        limits,
-    )
+    some = _sifted(problem, segments, cells, limits.known, 2 * (INTRADAY_SHIFTS * shift + reach.tolerance))
+    promising = rivals(some)
+
+    def by_binaries(limits: Limits) -> Search:
+        return sequential_binaries.search(problem, promising if some is cells else rivals(cells), limits, robust=robust)
+
+    search = with_fallback(partial(sequential_regimes.search, problem, promising, robust=robust), by_binaries, limits)
     return replace(search, allowance=2 * (INTRADAY_SHIFTS + 1) * shift * problem.rules.spread)
 
 
 def _sifted(problem: Problem, segments: list[list[Segment]], cells: Cells, known: float | None, blur: float) -> Cells:
     """The areas that may pay, and their edges. At the end of a segment, no price pays more than its own."""
-    if known is None or not worth_sifting(problem, sum(len(found.areas) for found in cells.values()), known):
+    if known is None or not worth_sifting(problem, sum(len(found.areas) for found in cells.values())):
         return cells
     areas = [(key, *area) for key, found in cells.items() for area in found.areas]
     prices = [(segments[scenario][position].price, price) for (scenario, position), price, _ in areas]

@@ -11,10 +11,9 @@ from itertools import product
 import numpy as np
 
 from mkt.arrays import Bools, Floats
-from mkt.bidding.residual.regimes.volumes import EDGES, NORMALS, SALES
+from mkt.bidding.residual.regimes.volumes import EDGES, MOVES, NORMALS, SALES
 from mkt.market.bids import SELLS
 
-MOVES = np.vstack([EDGES, -EDGES])  # in (sold, up, down)
 BACK = np.roll(np.arange(len(MOVES)), len(EDGES))  # the move that undoes each
 PAID = MOVES @ SALES.T  # what a move is paid, as weights on the two prices
 ASKED = MOVES * SELLS[:, 0]  # and what it asks, as weights on the three offers

@@ -13,12 +13,12 @@ from mkt.bidding.residual.orders.moves import (
     FOLLOWS,
     HELD,
     LESS,
-    MOVES,
     PAID,
     PRICE_SIGNS,
     USES,
     VOLUME_SIGNS,
 )
+from mkt.bidding.residual.regimes.volumes import MOVES
 from mkt.bidding.residual.tracing import FINENESS, Reach
 from mkt.solver import deadline
 from mkt.solver.polygons import Polygon, clip

@@ -8,9 +8,9 @@ import numpy as np
 from mkt.arrays import Bools, Floats
 from mkt.bidding.blocks.search import add_costs, add_forward, add_offer_prices, add_quantities
 from mkt.bidding.problem import Problem
-from mkt.bidding.residual.orders.moves import ASKED, BACK, MOVES, PAID, STOPS, USES
+from mkt.bidding.residual.orders.moves import ASKED, BACK, PAID, STOPS, USES
 from mkt.bidding.residual.orders.pairs import Face, Known, Options, Pairs
-from mkt.bidding.residual.regimes.volumes import FOOTROOM, HEADROOM, NO_UP, NORMALS, QUANTITY, SALES, blocks_of
+from mkt.bidding.residual.regimes.volumes import FOOTROOM, HEADROOM, MOVES, NO_UP, NORMALS, QUANTITY, SALES, blocks_of
 from mkt.market.bids import DAY_AHEAD, DOWN, UP
 from mkt.solver.builder import Builder
 from mkt.solver.switched import Switched

@@ -8,10 +8,10 @@ import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.blocks.search import Plan, add_offer_prices
-from mkt.bidding.residual.orders.moves import ASKED, BACK, LEAVES, MOVES, PAID, USES, no_less
+from mkt.bidding.residual.orders.moves import ASKED, BACK, LEAVES, PAID, USES, no_less
 from mkt.bidding.residual.orders.pairs import Options
 from mkt.bidding.residual.orders.relaxation import Node, Point, Relaxation
-from mkt.bidding.residual.regimes.volumes import NORMALS, QUANTITY
+from mkt.bidding.residual.regimes.volumes import MOVES, NORMALS, QUANTITY
 from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.solver.builder import Builder
 from mkt.solver.lp import ZERO_DUAL, Solver

@@ -16,7 +16,7 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes.conditions import NONE, Conditions, distinct_rows
 from mkt.bidding.residual.regimes.volumes import (
-    EDGES,
+    MOVES,
     NORMALS,
     SALES,
     Binding,
@@ -30,8 +30,6 @@ from mkt.market.bids import SELLS
 from mkt.solver import deadline
 from mkt.solver.forms import Forms, Space
 from mkt.solver.regions import Region
-
-MOVES = np.vstack([EDGES, -EDGES])  # of a block's (sold, up, down), along the edges of its limits
 
 
 @dataclass(frozen=True)

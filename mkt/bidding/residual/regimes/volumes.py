@@ -24,6 +24,7 @@ from mkt.solver.regions import Region
 QUANTITY, HEADROOM, FOOTROOM, NO_UP, NO_DOWN, UP_RAMP, DOWN_RAMP = range(7)
 NORMALS = np.array([(1, 0, 0), (1, 1, 0), (-1, 0, 1), (0, -1, 0), (0, 0, -1), (0, 1, 0), (0, 0, 1)])
 EDGES = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, -1, 0), (1, 0, 1), (1, -1, 1)])  # where two limits meet
+MOVES = np.vstack([EDGES, -EDGES])  # of a block's (sold, up, down), along the edges of its limits
 SALES = np.array([(1, 0, 0), (0, 1, -1)])  # from (sold, up, down) to (x, y)
 ALONG_X, ALONG_Y = (1.0, 0.0), (0.0, 1.0)
 SINGULAR = 1e-9
