@@ -23,11 +23,14 @@ class Lines:
     def __len__(self) -> int:
         return len(self.start)
 
+    @property
+    def ends(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The starts and the ends, as a key to what depends only on the network's shape."""
+        return tuple(self.start.tolist()), tuple(self.end.tolist())
+
     def has_choice(self, nodes: int) -> bool:
         """Whether the same trades could flow in several ways."""
-        return not self.susceptance.any() and len(self) > nodes - 1 - _extra_islands(
-            nodes, tuple(self.start), tuple(self.end)
-        )
+        return not self.susceptance.any() and len(self) > nodes - 1 - _extra_islands(nodes, *self.ends)
 
     def imports(self, flow: Floats, nodes: int) -> Floats:
         """What flows bring to each node, on the last axis."""

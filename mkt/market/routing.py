@@ -18,7 +18,7 @@ ROUNDING = 1e-10  # MW
 
 def shortest(lines: Lines, nodes: int, flow: Floats, capacity: Floats, weight: Floats) -> Floats | None:
     """From feasible flows, as scenario × line, those of least Σ weight × |flow − scheduled|. None if it gives up."""
-    if (loops := _loops(nodes, tuple(lines.start.tolist()), tuple(lines.end.tolist()))) is None:
+    if (loops := _loops(nodes, *lines.ends)) is None:
         return None
     flow, rows, uses = flow.copy(), np.arange(len(flow)), np.hstack([loops > 0, loops < 0])
     for _ in range(MOST_ROUNDS):

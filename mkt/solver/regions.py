@@ -32,11 +32,11 @@ class Region:
     def some(self, pieces: Ints | Bools) -> "Region":
         return Region(self.space, self.bounds[pieces], self.term[pieces], self.weight[pieces])
 
-    def at(self, point: Floats, pieces: Ints) -> tuple[Bools, Floats]:
-        """Which of some pieces hold a point, and the values of those."""
+    def at(self, point: Floats) -> tuple[Ints, Floats]:
+        """The pieces that hold a point, and their values."""
         forms = self.space.forms.matrix @ point
-        holds = np.asarray((self.bounds[pieces] >= forms - self.space.tolerance).all(axis=1))
-        return holds, (self.weight[pieces[holds]] * forms[self.term[pieces[holds]]]).sum(axis=1)
+        holds = np.flatnonzero((self.bounds >= forms - self.space.tolerance).all(axis=1))
+        return holds, (self.weight[holds] * forms[self.term[holds]]).sum(axis=1)
 
     def inset(self, margin: float) -> "Region":
         """Each piece with its own sides moved inwards. Those of the space stay."""

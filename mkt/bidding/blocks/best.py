@@ -8,7 +8,7 @@ import numpy as np
 
 from mkt.bidding.blocks import optimistic, robust
 from mkt.bidding.blocks.search import Plan, Search, Searcher
-from mkt.bidding.blocks.simple import best_simple
+from mkt.bidding.blocks.simple import best_simple, whole_strategies
 from mkt.bidding.contribution import contribution
 from mkt.bidding.problem import NEAR_BOUND, Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError, SolverError
@@ -116,7 +116,10 @@ def _safest(problem: Problem, options: SearchOptions, search: Search, play: Play
                 yield from robust.retreats(problem, offers, (3,))
         if search.plan is not None:
             yield from robust.retreats(problem, optimistic.realised(problem, search.plan, boldest=True).offers)
-        yield best_simple(problem, _replay(problem, options), start, refine=not search.clear_of_ties).offers
+        if search.clear_of_ties:
+            yield from whole_strategies(problem, start)
+        else:
+            yield best_simple(problem, _replay(problem, options), start, refine=True).offers
 
     # Leaving a tie costs a tick on each MW traded.
     traded = problem.scenarios.probability @ play.schedule[:, problem.columns].sum(axis=(1, 2))

@@ -51,16 +51,22 @@ def by_local_moves(
 ) -> Play:
     """The most that any start, and then small moves from the best of them, can guarantee; or `enough`.
 
-    Offers whose `ceiling` is no better than the best so far are not replayed.
+    Offers whose `ceiling` is no better than the best so far are not replayed. Ties among the firm's own blocks can
+    leave them far below it, and offers with the same ties are then expected to lose at least half as much.
     """
     tried: dict[bytes, Play | None] = {}
+    lost: dict[bytes, float] = {}  # by the ties
     best: Play | None = None
 
     def value(offers: Bids) -> Play | None:
         offers = on_grid(problem, offers)
         if (key := np.round([*offers.prices, offers.quantity], DECIMALS).tobytes()) not in tried:
-            hopeless = best and ceiling and ceiling(offers) <= best.profit + problem.money_tolerance
+            ties = offers.prices[:, problem.followed] == offers.prices[:, problem.followed + 1]
+            most = ceiling(offers) if ceiling and best else np.inf
+            hopeless = best and most - lost.get(ties.tobytes(), 0.0) / 2 <= best.profit + problem.money_tolerance
             play = None if hopeless else guaranteed(problem, offers)
+            if play and ties.any() and most < np.inf:
+                lost[ties.tobytes()] = min(most - play.profit, lost.get(ties.tobytes(), np.inf))
             tried[key] = None if not play or problem.both_ways(play.schedule) else play
         return tried[key]
 

@@ -31,7 +31,7 @@ def best_simple(problem: Problem, replay: Callable[[Bids], Play], start: Play, *
             if play.profit > best.profit + problem.money_tolerance and not problem.both_ways(play.schedule):
                 best = play
 
-    for offers in _whole(problem, start):
+    for offers in whole_strategies(problem, start):
         consider(offers)
         if not deadline.seconds_left():
             return best
@@ -42,7 +42,7 @@ def best_simple(problem: Problem, replay: Callable[[Bids], Play], start: Play, *
     return best
 
 
-def _whole(problem: Problem, start: Play) -> Iterator[Bids]:
+def whole_strategies(problem: Problem, start: Play) -> Iterator[Bids]:
     """All sales just below the cap; the same with nothing sold day-ahead; all offers just below the next rival's."""
     cap = problem.rules.cap
     dear = _below(problem, UP, cap, 0.0, _below(problem, DAY_AHEAD, cap, 0.0, problem.costs))

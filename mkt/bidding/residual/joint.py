@@ -10,7 +10,6 @@ from mkt.bidding.residual.binaries import joint as joint_binaries
 from mkt.bidding.residual.promising import as_price_taker, sifted
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
-from mkt.market.bids import Bids
 from mkt.market.layers import layered
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
@@ -18,7 +17,6 @@ from mkt.solver.pieces import within_gap
 from mkt.solver.surface import NEIGHBOURING, Cell
 
 REGIME_BLOCKS = 3  # with more, the search over price orders is the quicker
-SAFE_GAP = 1e-4  # of the search with margins, whose answer is only a start
 
 
 def search_joint(problem: Problem, limits: Limits) -> Search:
@@ -39,12 +37,8 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     first, second = (by_regimes, by_orders) if len(problem.capacity) <= REGIME_BLOCKS else (by_orders, by_regimes)
     by_binaries = partial(joint_binaries.search, problem, surfaces, reach)
     search = with_fallback(first, partial(with_fallback, second, by_binaries), limits)
-
-    def clear_of_ties() -> Bids | None:
-        found = by_regimes(replace(limits, gap=max(limits.gap, SAFE_GAP)), margins=True)
-        return found.plan.offers if found and found.plan else None
-
-    return replace(search, clear_of_ties=clear_of_ties)
+    anew = partial(joint_regimes.clear_of_ties, problem, promising, reach.tolerance, limits)
+    return replace(search, clear_of_ties=search.clear_of_ties or anew)
 
 
 def _by_orders(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search | None:

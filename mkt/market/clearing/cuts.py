@@ -7,7 +7,7 @@ that do not. With a dozen zones at most, every set can be looked at, far faster 
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -45,22 +45,44 @@ def halves(zones: int) -> Ints:
     return np.argsort(all_sets(zones), axis=0, kind="stable").reshape(2, -1, zones).swapaxes(0, 1)
 
 
-def crossing(zones: int, start: Ints, end: Ints) -> tuple[Bools, Bools]:
-    """Set × line: whether the line leaves the set, and whether it enters it."""
-    return _crossing(zones, tuple(start.tolist()), tuple(end.tolist()))
-
-
 @lru_cache(maxsize=8)
-def _crossing(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> tuple[Bools, Bools]:
+def crossing(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> tuple[Bools, Bools]:
+    """Set × line: whether the line leaves the set, and whether it enters it."""
     first, second = (all_sets(zones)[:, list(ends)] for ends in (start, end))
     return first & ~second, ~first & second
 
 
 @lru_cache(maxsize=8)
-def sides_of(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> list[Ints]:
-    """The same by line, as the numbers of those sets."""
-    leaving, entering = _crossing(zones, start, end)
-    return [np.nonzero(both)[1].reshape(2, -1) for both in np.stack([leaving.T, entering.T], axis=1)]
+def ways_out(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> Floats:
+    """The same as set × (forward or backward, and line)."""
+    return np.hstack(crossing(zones, start, end), dtype=float)
+
+
+class Forest(NamedTuple):
+    """The lines that close a loop with later ones, and for each the numbers of the sets that it leaves and enters.
+
+    Once their flows are given, the others' follow: all flows are `exports @ of_exports + given @ of_given`.
+    """
+
+    closing: Ints
+    sides: list[Ints]
+    of_exports: Floats
+    of_given: Floats
+
+
+@lru_cache(maxsize=8)
+def forest_of(zones: int, start: tuple[int, ...], end: tuple[int, ...]) -> Forest:
+    leaving, entering = crossing(zones, start, end)
+    crosses, closing = leaving | entering, np.zeros(len(start), dtype=bool)
+    for line in range(len(start)):  # it closes a loop if no set parts its ends without parting a later line's
+        closing[line] = not (crosses[:, line] & ~crosses[:, line + 1 :].any(axis=1)).any()
+    alone = leaving & ~closing & (crosses[:, ~closing].sum(axis=1, keepdims=True) == 1)
+    behind = alone.argmax(axis=0)  # a set that only this line of the forest leaves; the empty one for the others
+    of_given = np.eye(len(start))[closing] + (entering * 1.0 - leaving)[behind][:, closing].T
+    sides: list[Ints] = [
+        np.nonzero(both)[1].reshape(2, -1) for both in np.stack([leaving.T, entering.T], axis=1)[closing]
+    ]
+    return Forest(np.flatnonzero(closing), sides, all_sets(zones)[behind].T * 1.0, of_given)
 
 
 @dataclass(frozen=True)
@@ -72,7 +94,7 @@ class Cuts:
 
     @classmethod
     def of(cls, zones: int, start: Ints, end: Ints, forward: Floats, backward: Floats) -> "Cuts":
-        members, (leaving, entering) = all_sets(zones), crossing(zones, start, end)
+        members, (leaving, entering) = all_sets(zones), crossing(zones, tuple(start.tolist()), tuple(end.tolist()))
         capacity = np.where(leaving, forward, 0.0).sum(axis=1) + np.where(entering, backward, 0.0).sum(axis=1)
         return cls(members[np.isfinite(capacity)].astype(float), capacity[np.isfinite(capacity)])
 

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGES, UP, Bids, Curve, by_cost
-from mkt.market.clearing.cuts import Staircase, all_sets, crossing, halves, sides_of
+from mkt.market.clearing.cuts import Staircase, all_sets, forest_of, halves, ways_out
 from mkt.market.system import Scenarios, System
 from mkt.market.ties import listed_order
 
 FEW_NODES, MOST_NODES = 6, 8  # the sets double with each
 FEW_NUMBERS = 20_000  # in the sets' array: fewer are quicker to copy for each node than to go through node by node
-MOST_LISTINGS = 64  # that are kept for the next auction
+MOST_LISTED = 50_000  # orders, in the listings that are kept for later auctions
 WAYS = np.array([1.0, -1.0])[:, None, None]
 PRICE_DECIMALS = 7  # to which equal prices agree
 
@@ -101,7 +101,7 @@ class MeritOrder:
         curves = tuple((curve.offer, curve.blocks.tobytes(), curve.price.shape[1]) for curve in self._curves)
         known: dict[Hashable, _Listing] = self.system.matrices.derived.setdefault("listings", {})
         if (key := (self.stage, bids.first, curves, alone.tobytes())) not in known:
-            if len(known) >= MOST_LISTINGS:
+            if len(known) * alone.size >= MOST_LISTED:
                 known.clear()
             known[key] = self._listed(bids, list(map(np.flatnonzero, alone)))
         return known[key]
@@ -138,11 +138,16 @@ class MeritOrder:
         return self._room[:, self._offers.index(curve.offer), curve.blocks]
 
     @cached_property
+    def _capacity(self) -> Floats:
+        """The lines', and for one without a limit more than it could be asked to carry."""
+        most = 2 * self.system.nodes * self._reach + np.abs(self.need).max()
+        return np.asarray(np.minimum(self.scenarios.line_capacity, most))
+
+    @cached_property
     def _exports(self) -> Floats:
         """Set × scenario: the most that its lines can carry out."""
-        capacity = self.scenarios.line_capacity.clip(max=2 * self.system.nodes * self._reach + np.abs(self.need).max())
-        leaving, entering = crossing(self.system.nodes, self.system.lines.start, self.system.lines.end)
-        return np.asarray(leaving @ capacity[:, 0].T + entering @ capacity[:, 1].T)
+        ways = ways_out(self.system.nodes, *self.system.lines.ends)
+        return ways @ self._capacity.reshape(len(self._capacity), -1).T
 
     @cached_property
     def _unmet(self) -> Floats:
@@ -228,17 +233,16 @@ class MeritOrder:
 
     def _flows(self, exported: Floats) -> Floats:
         """Each line in turn carries as little as the lines after it allow."""
-        lines, nodes = self.system.lines, self.system.nodes
-        capacity = self.scenarios.line_capacity.clip(max=np.abs(exported).sum(axis=1).max())
-        leaving, entering = crossing(nodes, lines.start, lines.end)
-        spare = leaving @ capacity[:, 0].T + entering @ capacity[:, 1].T - all_sets(nodes) @ exported.T
-        flows, both = np.empty((len(lines), len(exported))), capacity.transpose(2, 1, 0)[:, :, None]
-        for flow, sides, own in zip(flows, sides_of(nodes, tuple(lines.start), tuple(lines.end)), both, strict=True):
+        lines, nodes, capacity = self.system.lines, self.system.nodes, self._capacity
+        forest = forest_of(nodes, *lines.ends)
+        spare, given = self._exports - all_sets(nodes) @ exported.T, np.empty((len(forest.closing), len(exported)))
+        for flow, sides, own in zip(given, forest.sides, capacity.T[forest.closing, :, None], strict=True):
             others = spare[sides] - own  # of the sets that the line leaves, and of those that it enters
             leaves, enters = np.minimum.reduce(others, axis=1)
             np.minimum(np.maximum(-leaves, 0.0), enters, out=flow)
             spare[sides] = others + WAYS * flow
-        return np.clip(flows.T, -capacity[:, 1], capacity[:, 0])
+        flows = exported @ forest.of_exports + given.T @ forest.of_given
+        return np.asarray(np.minimum(np.maximum(flows, -capacity[:, 1]), capacity[:, 0]))
 
     def spare(self, nodes: Ints, without: Ints) -> Floats:
         """What all but some blocks could bring to some nodes beyond their need, and would leave short there.

@@ -66,7 +66,9 @@ class Hour:
         self.system = simulator.timeline.at(position)
         self.real = self.system.facing(np.ones(1), self.past.demand[position], self.past.imbalance[position])
         self._planned: Response | None = None  # for an earlier design
-        self._revisions: dict[bytes, Response | None] = {}  # designs often book the same schedule
+        # Designs often book the same schedule. The revised offers and what they get are then the same too.
+        self._revisions: dict[bytes, Response | None] = {}
+        self._regulated: dict[bytes, Outcome] = {}
 
     @cached_property
     def errors(self) -> Floats:
@@ -120,7 +122,9 @@ class Hour:
         if not (revised := self._revisions[key]):
             return Played(bids, self._intraday(design, bids, day_ahead), (planned,))
         last = bids.changed(own, offers.revised(self._for_real_demand(revised)))
-        return Played(last, self._intraday(design, last, day_ahead), (planned, revised), bids)
+        if key not in self._regulated:
+            self._regulated[key] = self._intraday(design, last, day_ahead)
+        return Played(last, self._regulated[key].after(day_ahead), (planned, revised), bids)
 
     def _for_real_demand(self, plan: Response) -> Bids:
         """Of intraday curves that depend on the day-ahead demand, those for the scenario nearest to the real one."""

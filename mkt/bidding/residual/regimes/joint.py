@@ -7,17 +7,18 @@ the one that is optimal once costs and needs are nudged in the firm's favour.
 This module lists the regimes and the faces. `Volumes` has each basis's primal side, and `ClearingPrices` its dual.
 """
 
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from itertools import combinations, compress, product
 
 import numpy as np
 
-from mkt.arrays import Floats, Ints
+from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.blocks.search import Plan, Search
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes import volumes as regimes
 from mkt.bidding.residual.regimes.prices import ClearingPrices, JointFaces
-from mkt.bidding.residual.regimes.volumes import NORMALS, Binding, Block, Normals, Regime, Volumes
+from mkt.bidding.residual.regimes.volumes import NORMALS, Binding, Block, Matches, Normals, Regime, Volumes
 from mkt.market.bids import DOWN, UP, Bids
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
@@ -28,18 +29,69 @@ from mkt.solver.surface import Cell, meeting
 
 MOST_COMBINATIONS = 3000  # of the blocks' binding limits; with more, listing the bases takes longer than it saves
 LOTS_INSIDE, TICKS_INSIDE = 2, 3  # enough for the offers to stay inside once they are rounded
+SAFE_GAP = 1e-4  # of the search with those margins, whose answer is only a start
 HANDOVERS = regimes.EDGES[(regimes.EDGES >= 0).all(axis=1)]  # those that only add to a block's volumes
 CELL, CORNER, EDGE = range(3)  # kinds of face; there is a kind of edge for each normal
 Bindings = tuple[Binding, ...]  # one for each block
 
 
-def search(
-    problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits, *, margins: bool = False
-) -> Search | None:
-    """None if the problem has too many regimes, or the rivals' cells too many directions.
+def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits) -> Search | None:
+    """None if the problem has too many regimes, or the rivals' cells too many directions."""
+    if not (pieces := _pieces(problem, cells, tolerance)):
+        return None
+    ceiling, pieces = _Ceiling(pieces), pieces.beating(limits.known)
+    return replace(pieces.search(limits), ceiling=ceiling, clear_of_ties=partial(pieces.clear_of_ties, limits))
 
-    With `margins`, the offers keep a few ticks and lots inside each regime, where the operator has no tie to break.
-    """
+
+def clear_of_ties(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits) -> Bids | None:
+    """For a search by another method."""
+    pieces = _pieces(problem, cells, tolerance)
+    return pieces.beating(limits.known).clear_of_ties(limits) if pieces else None
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Every basis that some offers make optimal. The `regions` are in the quantities, and in the offer prices."""
+
+    problem: Problem
+    volumes: Volumes
+    matches: Matches
+    scenario: Ints
+    base: Floats
+    regions: list[Region]
+
+    def some(self, kept: Bools) -> "_Pieces":
+        regions = [region.some(kept) for region in self.regions]
+        return _Pieces(
+            self.problem, self.volumes, self.matches.some(kept), self.scenario[kept], self.base[kept], regions
+        )
+
+    def beating(self, known: float | None) -> "_Pieces":
+        return self if known is None else self.some(may_beat(known, self.scenario, self.base, self.regions))
+
+    def search(self, limits: Limits) -> Search:
+        problem = self.problem
+        count, same = len(problem.scenarios), problem.money_tolerance
+        best = best_pieces(count, self.scenario, self.base, self.regions, limits, same)
+        if best.pieces is None or best.point is None:
+            return Search(None, best.bound, best.proven)
+        quantity, offer_prices = np.split(best.point, [len(problem.capacity)])
+        schedule = problem.schedule_of(self.volumes.at(self.matches.some(best.pieces), quantity))
+        plan = Plan(Bids(offer_prices.reshape(-1, 3).T, quantity), schedule)
+        return Search(plan, best.bound, best.proven, value=best.value)
+
+    def clear_of_ties(self, limits: Limits) -> Bids | None:
+        """The best offers that keep a few ticks and lots inside each regime, where the operator has no tie to break."""
+        margins = LOTS_INSIDE * self.problem.rules.lot, TICKS_INSIDE * self.problem.rules.tick
+        regions = [region.inset(margin) for region, margin in zip(self.regions, margins, strict=True)]
+        inside = replace(self, regions=regions).some(
+            np.logical_and(*(region.space.holds_any(region.bounds) for region in regions))
+        )
+        plan = inside.search(replace(limits, gap=max(limits.gap, SAFE_GAP))).plan
+        return plan.offers if plan else None
+
+
+def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Pieces | None:
     blocks, followed = regimes.blocks_of(problem), tuple(problem.followed.tolist())
     if not _combinations(blocks, followed) or not (faces := _faces(cells, tolerance)):
         return None
@@ -49,39 +101,26 @@ def search(
     matches, added, offers = prices.match(problem, matches, faces)
     scenario = faces.scenario[matches.face]
     base, quantities = volumes.earnings(problem, matches, scenario, faces.prices[matches.face, 0])
-    base, regions = base + added, [quantities, offers]
-    del quantities, offers  # with four blocks, each copy of the bounds takes some 50 MB
-    ceiling = partial(_ceiling, len(cells), scenario, base, regions)
-    if limits.known is not None:
-        kept = may_beat(limits.known, scenario, base, regions)
-        matches, scenario, base = matches.some(kept), scenario[kept], base[kept]
-        regions = [region.some(kept) for region in regions]
-    if margins:
-        regions = [
-            regions[0].inset(LOTS_INSIDE * problem.rules.lot),
-            regions[1].inset(TICKS_INSIDE * problem.rules.tick),
-        ]
-        kept = np.logical_and(*(region.space.holds_any(region.bounds) for region in regions))
-        matches, scenario, base = matches.some(kept), scenario[kept], base[kept]
-        regions = [region.some(kept) for region in regions]
-    best = best_pieces(len(cells), scenario, base, regions, limits, problem.money_tolerance)
-    if best.pieces is None or best.point is None:
-        return Search(None, best.bound, best.proven, ceiling=ceiling)
-    quantity, offer_prices = np.split(best.point, [len(blocks)])
-    schedule = problem.schedule_of(volumes.at(matches.some(best.pieces), quantity))
-    plan = Plan(Bids(offer_prices.reshape(-1, 3).T, quantity), schedule)
-    return Search(plan, best.bound, best.proven, value=best.value, ceiling=ceiling)
+    return _Pieces(problem, volumes, matches, scenario, base + added, [quantities, offers])
 
 
-def _ceiling(count: int, scenario: Ints, base: Floats, regions: list[Region], offers: Bids) -> float:
-    """Each piece that holds the offers is one way to clear them, so they can guarantee no more than the worst."""
-    pieces, value = np.arange(len(base)), base
-    for region, point in zip(regions, (offers.quantity, offers.prices.T.ravel()), strict=True):
-        holds, terms = region.at(point, pieces)
-        pieces, value = pieces[holds], value[holds] + terms
-    least = np.full(count, np.inf)
-    np.minimum.at(least, scenario[pieces], value)
-    return float(least.sum())
+class _Ceiling:
+    """Each piece that holds some offers is one way to clear them, so they can guarantee no more than the worst."""
+
+    def __init__(self, pieces: _Pieces) -> None:
+        self._pieces = pieces
+        self._last: tuple[Floats, Ints, Floats, Region] | None = None  # most moves leave the quantities as they are
+
+    def __call__(self, offers: Bids) -> float:
+        pieces, (quantities, prices) = self._pieces, self._pieces.regions
+        if self._last is None or not np.array_equal(self._last[0], offers.quantity):
+            holds, terms = quantities.at(offers.quantity)
+            self._last = offers.quantity, pieces.scenario[holds], pieces.base[holds] + terms, prices.some(holds)
+        _, scenario, value, region = self._last
+        holds, terms = region.at(offers.prices.T.ravel())
+        least = np.full(len(pieces.problem.scenarios), np.inf)
+        np.minimum.at(least, scenario[holds], value[holds] + terms)
+        return float(least.sum())
 
 
 def _faces(cells: list[list[Cell]], tolerance: float) -> JointFaces | None:
