@@ -3,7 +3,7 @@
 Costs, capacities and limits may have a leading axis of periods. Such a system is cleared with one scenario for each.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -123,7 +123,13 @@ class Scenarios:
         return len(self.probability)
 
     def some(self, members: Ints) -> "Scenarios":
-        return replace(self, **{name: values[members] for name, values in vars(self).items() if values is not None})
+        given = {one.name: getattr(self, one.name) for one in fields(self)}
+        return Scenarios(**{name: values[members] for name, values in given.items() if values is not None})
+
+    @cached_property
+    def greatest_need(self) -> float:
+        """Of any row, in both stages and at all nodes together."""
+        return float((np.abs(self.demand).sum(axis=1) + np.abs(self.imbalance).sum(axis=1)).max())
 
     def only(self, index: int) -> "Scenarios":
         return replace(self.some(np.array([index])), probability=np.ones(1))
@@ -288,9 +294,8 @@ class System:
 
     def reach(self, scenarios: Scenarios) -> float:
         """A volume that no sale, flow or shortage of a least-cost schedule needs to exceed."""
-        needs = np.abs(scenarios.demand).sum(axis=1) + np.abs(scenarios.imbalance).sum(axis=1)
         wanted = _finite_total(self.wanted(scenarios)) if len(self.buyers.node) else 0.0
-        return float(2 * (self._capacity + wanted + needs.max()) + 1)
+        return float(2 * (self._capacity + wanted + scenarios.greatest_need) + 1)
 
 
 def _finite_total(volumes: Floats) -> float:

@@ -68,7 +68,7 @@ class Forms:
         first, second, share, starts = self._sums
         if bounds.ndim > 1 and len(bounds) > (some := 1 + AT_ONCE // len(first)):
             return np.concatenate([self.tightened(bounds[at : at + some]) for at in range(0, len(bounds), some)])
-        return np.asarray(np.minimum.reduceat((bounds[..., first] + bounds[..., second]) * share, starts, axis=-1))
+        return np.minimum.reduceat((bounds.take(first, -1) + bounds.take(second, -1)) * share, starts, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,8 @@ class Space:
 
     def holds_any(self, bounds: Floats) -> Bools:
         """False for the polyhedra that a form and its opposite show to be empty."""
-        return np.asarray((bounds + bounds[..., self.forms.opposite] >= -self.tolerance).all(axis=-1))
+        by_form = bounds.T  # numpy reduces along a long axis far quicker than along a short last one
+        return np.asarray((by_form[self.forms.opposite] + by_form >= -self.tolerance).all(axis=0).T)
 
 
 def _normalised(rows: Floats) -> tuple[Floats, Floats]:

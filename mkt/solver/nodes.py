@@ -49,8 +49,8 @@ class Rated:
     @property
     def leaders(self) -> Ints:
         """Each group's best piece; the first, if several tie."""
-        leading = np.flatnonzero(self.values >= self.best[self.group])
-        return self.alive[leading[np.searchsorted(leading, self.starts)]]
+        (leading,) = (self.values >= self.best[self.group]).nonzero()
+        return self.alive[leading[leading.searchsorted(self.starts)]]
 
 
 def best_cut(
@@ -90,11 +90,11 @@ def _values_in_children(pieces: Pieces, node: Rated, form: Ints, cut: Floats) ->
     alive = node.alive
     forms = np.concatenate([form, pieces.opposite[form]])[:, None]
     cuts = np.concatenate([cut, -cut - 2 * pieces.tolerance[form]])[:, None]
-    values = np.where(pieces.least[forms, alive] <= cuts, node.values, NEVER)
-    terms = zip(pieces.term[alive].T, pieces.weight[alive].T, pieces.peaks(alive, node.box).T, strict=True)
-    for term, weight, peak in terms:
-        if weight.any():
-            values -= (term == forms) * weight * (peak - cuts).clip(min=0)
+    values = np.where(pieces.least.take(forms * len(pieces.group) + alive) <= cuts, node.values, NEVER)
+    terms, weights = pieces.term.take(alive, 0), pieces.weight.take(alive, 0)
+    row, place = (terms.ravel() == forms).nonzero()
+    lost = weights.take(place) * np.maximum(pieces.peaks(alive, node.box).take(place) - cuts.take(row), 0.0)
+    np.subtract.at(values.ravel(), row * len(alive) + place // max(1, terms.shape[1]), lost)
     return values.reshape(2, len(form), -1)
 
 

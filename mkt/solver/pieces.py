@@ -16,7 +16,7 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 from mkt.solver.nodes import Node, Rated, best_cut
-from mkt.solver.regions import FEW_GROUPS, NEVER, ROUNDINGS, Pieces, Region, batches
+from mkt.solver.regions import FEW_GROUPS, NEVER, ROUNDINGS, Pieces, Region
 from mkt.solver.vertices import Vertices
 
 NODES_PER_GROUP = 1000  # after which the search gives up
@@ -91,10 +91,10 @@ class _Search:
             self._bound = max(self._bound, bound)
         return bound <= self._cutoff
 
-    def _worth_keeping(self, node: Rated, bound: float, spared: Bools | bool = False) -> Bools:
+    def _worth_keeping(self, node: Rated, bound: float, spared: Bools | None = None) -> Bools:
         """The pieces that could beat the best value so far, if every other group took its best."""
-        with_it = bound + np.where(spared, 0.0, node.values - node.best[node.group])
-        return self._promising(with_it)
+        short = node.values - node.best[node.group]
+        return self._promising(bound + (short if spared is None else np.where(spared, 0.0, short)))
 
     def _promising(self, bounds: Floats) -> Bools:
         kept = bounds > self._cutoff
@@ -109,16 +109,12 @@ class _Search:
             box = pieces.tightened(box)
             if (box + box[pieces.opposite] < -pieces.tolerance).any():
                 return None
-            moved = np.flatnonzero(box < checked)
-            for some in batches(len(moved), len(alive)):
-                alive = alive[(pieces.least[moved[some, None], alive] <= box[moved[some], None]).all(axis=0)]
+            alive = pieces.meeting(alive, (box < checked).nonzero()[0], box)
             group = pieces.group[alive]
-            starts = np.searchsorted(group, pieces.groups)
-            if (starts[1:] == starts[:-1]).any():
+            if (starts := pieces.starts(group)) is None:
                 return None
-            values = pieces.base[alive] + np.einsum("ij,ij->i", pieces.weight[alive], pieces.peaks(alive, box))
-            best = np.maximum.reduceat(values, starts[:-1])
-            rated = Rated(box, alive, group, values, starts[:-1], best, pairs, vertices)
+            values = pieces.values(alive, box)
+            rated = Rated(box, alive, group, values, starts, np.maximum.reduceat(values, starts), pairs, vertices)
             if self._pruned(rated.bound):
                 return None
             kept = self._worth_keeping(rated, rated.bound)
@@ -140,11 +136,9 @@ class _Search:
                 if not len(left := self._probed(alive, pairs.among(alive, values))):
                     return None
                 alive, values = alive[left], values[left]
-            first = np.searchsorted(group := pieces.group[alive], pieces.groups[:-1])
+            first = (group := pieces.group[alive]).searchsorted(pieces.groups[:-1])
             rated = Rated(box, alive, group, values, first, np.maximum.reduceat(values, first), pairs, vertices)
-            hull = np.empty(len(box))
-            for some in batches(len(box), len(alive)):
-                hull[some] = np.maximum.reduceat(pieces.bounds[alive, some], rated.starts).min(axis=0)
+            hull = pieces.hull(alive, first)
             if vertices is not None:
                 plane = pieces.parts[0]
                 hull[plane] = np.minimum(hull[plane], vertices.forms.max(axis=1) + ROUNDINGS * pieces.tolerance[plane])
@@ -157,8 +151,8 @@ class _Search:
         """The sum of each group's best linear function is convex, and so highest at a corner. Unlike the sum of the
         best values, it lets one group's slope cancel another's."""
         heights = self._pieces.at_corners(alive, box, values)
-        best = np.maximum.reduceat(heights, np.searchsorted(group, self._pieces.groups[:-1]))
-        return self._promising((heights - best[group] + best.sum(axis=0)).max(axis=1))
+        best = np.maximum.reduceat(heights, group.searchsorted(self._pieces.groups[:-1]), axis=1)
+        return self._promising((heights + (best.sum(axis=1, keepdims=True) - best).take(group, 1)).max(axis=0))
 
     def _worth_it_at_a_vertex(
         self, alive: Ints, group: Ints, box: Floats, vertices: Vertices, *, fresh: bool
@@ -187,18 +181,17 @@ class _Search:
         """Where the pieces are that could beat the best value, if each other group took its best beside them."""
         left, dived = np.arange(len(alive)), False
         while True:
-            starts = np.searchsorted(self._pieces.group[alive[left]], self._pieces.groups)
-            if (starts[1:] == starts[:-1]).any():
+            if (starts := self._pieces.starts(self._pieces.group[alive[left]])) is None:
                 return left[:0]
-            with_it = np.maximum.reduceat(paired, starts[:-1]).sum(axis=0)
+            with_it = np.maximum.reduceat(paired, starts).sum(axis=0)
             if (kept := with_it > self._cutoff).all():
                 if dived or self._dives <= 0:
                     return left
                 dived, self._dives = True, self._dives - 1
-                self._dive(alive[left], paired, starts[:-1], with_it)
+                self._dive(alive[left], paired, starts, with_it)
                 continue
             self._bound = float(with_it.max(where=~kept, initial=self._bound))
-            left, paired = left[kept], paired[kept][:, kept]
+            left, paired = left[kept], paired.compress(kept, 0).compress(kept, 1)
 
     def _dive(self, alive: Ints, paired: Floats, starts: Ints, with_it: Floats) -> None:
         """Take the most promising piece, then the most promising beside it, and so on."""
@@ -219,7 +212,7 @@ class _Search:
         if self._pruned(-given.shortfall) or not (node := self._rated(given)):
             return []
         pieces, leaders = self._pieces, node.leaders
-        sides = np.minimum(pieces.bounds[leaders], node.box)
+        sides = np.minimum(pieces.bounds.take(leaders, 0), node.box)
         apart = sides + sides.min(axis=0)[pieces.opposite] < -pieces.tolerance
         if not apart.any():
             self._try(leaders)
@@ -264,7 +257,7 @@ class _Search:
         pieces = self._pieces
         if chosen.tobytes() not in self._tried:
             self._tried.add(chosen.tobytes())
-            point, value = pieces.highest(chosen, pieces.tightened(pieces.bounds[chosen].min(axis=0)))
+            point, value = pieces.highest(chosen, pieces.tightened(pieces.bounds.take(chosen, 0).min(axis=0)))
             if point is not None and value > self._value and pieces.on_steps(point):
                 self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
 

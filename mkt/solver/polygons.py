@@ -14,22 +14,22 @@ def box(left: float, right: float, bottom: float, top: float) -> Polygon:
 def clip(polygon: Polygon, sides: list[HalfPlane], tolerance: float) -> Polygon:
     """What lies inside all the sides. A corner within the tolerance of a side counts as on it."""
     for a, b, c in sides:
-        margin = tolerance * hypot(a, b)
         for x, y in polygon:
-            if a * x + b * y - c > margin:
+            if a * x + b * y > c:
                 break
         else:
             continue
-        excess = [a * x + b * y - c for x, y in polygon]
-        kept: list[Point] = []
-        for index, (x, y) in enumerate(polygon):
-            here, before = excess[index], excess[index - 1]
-            crosses = (here > margin and before < -margin) or (before > margin and here < -margin)
-            if crosses and (index or len(polygon) > 2):  # an interval has one edge, not two
-                share, (x_before, y_before) = here / (here - before), polygon[index - 1]
+        margin, kept = tolerance * hypot(a, b), []
+        x_before, y_before = polygon[-1 if len(polygon) > 2 else 0]  # an interval has one edge, not two
+        before = a * x_before + b * y_before - c
+        for x, y in polygon:
+            here = a * x + b * y - c
+            if (here > margin and before < -margin) or (before > margin and here < -margin):
+                share = here / (here - before)
                 kept.append((x + share * (x_before - x), y + share * (y_before - y)))
             if here <= margin:
                 kept.append((x, y))
+            x_before, y_before, before = x, y, here
         polygon = tuple(kept)
     return polygon
 
@@ -49,12 +49,12 @@ def thickness(polygon: Polygon, *, flat: bool) -> float:
     """About the least width of a polygon; for a `flat` one, its length."""
     if len(polygon) < (2 if flat else 3):
         return 0.0
-    x0, y0 = polygon[0]
-    edges = [(polygon[index - 1], corner) for index, corner in enumerate(polygon)]
-    perimeter = sum(hypot(q[0] - p[0], q[1] - p[1]) for p, q in edges)
-    if flat or not perimeter:
-        return perimeter / 2
-    return abs(sum((p[0] - x0) * (q[1] - y0) - (q[0] - x0) * (p[1] - y0) for p, q in edges)) / perimeter
+    (x0, y0), (x_before, y_before), perimeter, area = polygon[0], polygon[-1], 0.0, 0.0
+    for x, y in polygon:
+        perimeter += hypot(x - x_before, y - y_before)
+        area += (x_before - x0) * (y - y0) - (x - x0) * (y_before - y0)
+        x_before, y_before = x, y
+    return perimeter / 2 if flat or not perimeter else abs(area) / perimeter
 
 
 def rounded(point: Point, tolerance: float) -> tuple[int, int]:

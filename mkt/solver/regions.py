@@ -30,7 +30,8 @@ class Region:
     weight: Floats
 
     def some(self, pieces: Ints | Bools) -> "Region":
-        return Region(self.space, self.bounds[pieces], self.term[pieces], self.weight[pieces])
+        rows = pieces.nonzero()[0] if pieces.dtype == bool else pieces
+        return Region(self.space, self.bounds.take(rows, 0), self.term.take(rows, 0), self.weight.take(rows, 0))
 
     def at(self, point: Floats) -> tuple[Ints, Floats]:
         """The pieces that hold a point, and their values."""
@@ -46,11 +47,20 @@ class Region:
 
 def may_beat(known: float, group: Ints, base: Floats, regions: list[Region]) -> Bools:
     """Each group's best piece, and those that could exceed a known value if all other groups took their best."""
-    most = base + sum((one.weight * np.take_along_axis(one.bounds, one.term, axis=1)).sum(axis=1) for one in regions)
-    present, place = np.unique(group, return_inverse=True)
-    best = np.full(len(present), -np.inf)
-    np.maximum.at(best, place, most)
-    return np.asarray(best[place] - most <= max(0.0, best.sum() - known))
+    most = base + sum(np.vecdot(one.weight, _at_terms(one.bounds, one.term)) for one in regions)
+    total = with_best_of_others(group, most)
+    return np.asarray(total >= min(known, total.max(initial=-np.inf)))
+
+
+def with_best_of_others(group: Ints, most: Floats) -> Floats:
+    """For each piece, its own most and the best of every other group that has a piece."""
+    best = np.full(group.max(initial=-1) + 1, -np.inf)
+    np.maximum.at(best, group, most)
+    return np.asarray(best[best > -np.inf].sum() - (best[group] - most))
+
+
+def _at_terms(bounds: Floats, term: Ints) -> Floats:
+    return np.asarray(bounds[np.arange(len(term))[:, None], term])
 
 
 def batches(forms: int, pieces: int) -> list[slice]:
@@ -72,7 +82,7 @@ class Pieces:
         self.bounds = np.hstack([region.bounds for region in regions])
         self.term = np.hstack([region.term + at for region, at in zip(regions, starts, strict=False)])
         self.weight = np.hstack([region.weight for region in regions])
-        self.top = np.take_along_axis(self.bounds, self.term, axis=1)
+        self.top = _at_terms(self.bounds, self.term)
         self.least = self.bounds.T[self.opposite]  # as form × piece
         np.subtract(-self.tolerance[:, None], self.least, out=self.least)
 
@@ -89,7 +99,30 @@ class Pieces:
 
     def peaks(self, pieces: Ints, box: Floats) -> Floats:
         """The most that each term's form can be."""
-        return np.asarray(np.minimum(self.top[pieces], box[self.term[pieces]]))
+        return np.minimum(self.top.take(pieces, 0), box.take(self.term.take(pieces, 0)))
+
+    def starts(self, group: Ints) -> Ints | None:
+        """Each group's first place among some pieces' groups, in order. None if one has no piece."""
+        places = group.searchsorted(self.groups)
+        return places[:-1] if len(set(places.tolist())) == len(places) else None
+
+    def meeting(self, pieces: Ints, forms: Ints, box: Floats) -> Ints:
+        """Those that reach into a polyhedron along each of some forms."""
+        for some in batches(len(forms), len(pieces)):
+            along = forms[some, None]
+            pieces = pieces.compress(np.all(self.least.take(along * len(self.group) + pieces) <= box[along], axis=0))
+        return pieces
+
+    def values(self, pieces: Ints, box: Floats) -> Floats:
+        """The most that each can be worth in a polyhedron."""
+        return np.asarray(self.base[pieces] + np.vecdot(self.weight.take(pieces, 0), self.peaks(pieces, box)))
+
+    def hull(self, pieces: Ints, starts: Ints) -> Floats:
+        """Bounds that hold wherever each group has one of these pieces. `starts` are the groups' first places."""
+        if len(pieces) * len(self.box) <= AT_ONCE:
+            return np.asarray(np.maximum.reduceat(self.bounds.take(pieces, 0), starts).min(axis=0))
+        parts = batches(len(self.box), len(pieces))
+        return np.concatenate([np.maximum.reduceat(self.bounds[pieces, some], starts).min(axis=0) for some in parts])
 
     @cached_property
     def plane(self) -> tuple[Floats, Floats, Floats] | None:
@@ -100,13 +133,13 @@ class Pieces:
         return corners, np.einsum("pt,ptv->pv", weight, self.matrix[:, :2][self.term]), weight
 
     def at_corners(self, pieces: Ints, box: Floats, values: Floats) -> Floats:
-        """Piece × corner of the plane: a linear function that is nowhere below the piece, nor above its best value."""
+        """Corner of the plane × piece: a linear function that is nowhere below the piece, nor above its best value."""
         if self.plane is None:
-            return values[:, None]
+            return values[None]
         corners, slope, weight = self.plane
-        change = slope[pieces] @ (corners @ box[self.parts[0]]).T
-        change -= np.einsum("ij,ij->i", weight[pieces], self.peaks(pieces, box))[:, None]
-        return np.asarray(values[:, None] + change * (change.max(axis=1, keepdims=True) <= self.tolerance[0]))
+        change = corners @ box[self.parts[0]] @ slope.take(pieces, 0).T
+        change -= np.vecdot(weight.take(pieces, 0), self.peaks(pieces, box))
+        return np.asarray(values + change * (change.max(axis=0) <= self.tolerance[0]))
 
     @cached_property
     def by_vertices(self) -> bool:
@@ -212,4 +245,4 @@ class Pairs:
 
     def among(self, alive: Ints, values: Floats) -> Floats:
         rows = self.place[alive]
-        return np.asarray(np.minimum(self.values[rows][:, rows], values[:, None]))
+        return np.asarray(np.minimum(self.values.take(rows, 0).take(rows, 1), values[:, None]))

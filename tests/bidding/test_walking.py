@@ -9,7 +9,7 @@ from support.cases import CONDUCTS, awkward, seeds
 from mkt.bidding import respond
 from mkt.bidding.blocks import robust
 from mkt.bidding.problem import Problem, SearchOptions
-from mkt.bidding.residual import joint, promising, walking
+from mkt.bidding.residual import joint, promising, sequential, walking
 from mkt.bidding.residual.tracing import Reach
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
@@ -107,8 +107,13 @@ def test_sifting_keeps_the_optimum(problems, monkeypatch, seed):
 
 @pytest.mark.parametrize("sessions", [IN_TURN, TOGETHER])
 def test_so_it_does_among_many_rivals_while_it_drops_cells(monkeypatch, sessions):
-    options, kept, may_beat = SearchOptions(robust=sessions == IN_TURN, cross_check=False), [], promising.may_beat
-    monkeypatch.setattr(promising, "may_beat", lambda *given: kept.append(may_beat(*given)) or kept[-1])
+    options, kept, whole = SearchOptions(robust=sessions == IN_TURN, cross_check=False), [], promising.from_the_top
+
+    def watched(most, search, limits):
+        return whole(most, lambda paying, limits: kept.append(paying) or search(paying, limits), limits)
+
+    for module in (promising, sequential):
+        monkeypatch.setattr(module, "from_the_top", watched)
     for problem in of_hours(5, sessions, FINE):
         found = []
         for many in (0, 10**9):

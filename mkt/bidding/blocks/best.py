@@ -111,9 +111,9 @@ def _safest(problem: Problem, options: SearchOptions, search: Search, play: Play
         yield from robust.retreats(problem, play.offers)
         yield start.offers
         with suppress(deadline.OutOfTimeError, SolverError):
-            if search.clear_of_ties and (offers := search.clear_of_ties()):
-                yield offers
-                yield from robust.retreats(problem, offers, (3,))
+            if search.clear_of_ties and (clear := search.clear_of_ties()) and clear.plan:
+                yield clear.plan.offers
+                yield from robust.retreats(problem, clear.plan.offers, (3,))
         if search.plan is not None:
             yield from robust.retreats(problem, optimistic.realised(problem, search.plan, boldest=True).offers)
         if search.clear_of_ties:

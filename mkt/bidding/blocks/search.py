@@ -42,7 +42,7 @@ class Search:
     notes: list[str] = field(default_factory=list)
     value: float = -np.inf  # what the search thinks the plan earns
     bound_on_all: float | None = None
-    clear_of_ties: Callable[[], Bids | None] | None = None
+    clear_of_ties: Callable[[], "Search | None"] | None = None
     ceiling: Callable[[Bids], float] | None = None
 
 

@@ -112,7 +112,7 @@ def day_ahead_patches(segments: list[Segment], reach: Reach, shift: float) -> It
     """Those of one scenario, each with the position of its segment."""
 
     def reachable(*ends: float) -> Polygon:
-        return clip(tuple((x - shift, 0.0) for x in ends), reach.sides(), reach.tolerance)
+        return clip(tuple((x - shift, 0.0) for x in ends), reach.limits, reach.tolerance)
 
     for position, segment in enumerate(segments):
         if corners := reachable(segment.start, segment.end):
@@ -166,19 +166,18 @@ def _parts(polygon: Polygon, reach: Reach, shift: float) -> Iterator[tuple[int, 
     """What the firm can reach of a polygon when it sells (1), buys (−1) or stays idle (0)."""
     strip, tolerance = INTRADAY_SHIFTS * shift, reach.tolerance
     along = 0.0 if reach.updating else shift
-    heights, sides = [y for _, y in polygon], reach.sides()
-    lowest, highest = min(heights) - tolerance, max(heights) + tolerance
-    parts = {
-        way: tuple((x - along, y - way * strip) for x, y in clip(polygon, [(0.0, -way, -strip)], tolerance))
-        for way, reached in ((1, highest >= strip), (-1, lowest <= -strip))
-        if reached
-    }
+    heights = [y for _, y in polygon]
+    lowest, highest, parts = min(heights) - tolerance, max(heights) + tolerance, []
+    for way, reached in ((1, highest >= strip), (-1, lowest <= -strip)):
+        if reached:
+            part = clip(polygon, [(0.0, -way, -strip)], tolerance)
+            parts.append((way, tuple([(x - along, y - way * strip) for x, y in part]) if shift else part))
     crosses = shift and lowest <= strip and highest >= -strip
     if crosses and (idle := [x - along for x, _ in clip(polygon, [(0.0, 1.0, strip), (0.0, -1.0, strip)], tolerance)]):
-        parts[0] = tuple(dict.fromkeys([(min(idle), 0.0), (max(idle), 0.0)]))
-    for way, part in parts.items():
-        if corners := clip(part, sides, tolerance):
-            yield way, tuple((x, y if abs(y) > tolerance else 0.0) for x, y in corners)
+        parts.append((0, tuple(dict.fromkeys([(min(idle), 0.0), (max(idle), 0.0)]))))
+    for way, part in parts:
+        if corners := clip(part, reach.limits, tolerance):
+            yield way, tuple([(x, y if abs(y) > tolerance else 0.0) for x, y in corners])
 
 
 def _distinct(faces: list[tuple[float, Polygon]], tolerance: float, same_price: float) -> list[tuple[float, Polygon]]:

@@ -7,7 +7,7 @@ from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual import walking
 from mkt.bidding.residual.binaries import joint as joint_binaries
-from mkt.bidding.residual.promising import as_price_taker, sifted
+from mkt.bidding.residual.promising import among_cells, as_price_taker
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
 from mkt.market.layers import layered
@@ -31,14 +31,17 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
                 return Search(None, max(bound, known), proven=True)
         surfaces = walking.cells(problem, reach, price)
     surfaces = surfaces or traced(problem, reach)
-    promising = sifted(problem, surfaces, limits.known, 2 * NEIGHBOURING * reach.tolerance)
-    by_regimes = partial(joint_regimes.search, problem, promising, reach.tolerance)
+    promising = partial(among_cells, problem, surfaces, 2 * NEIGHBOURING * reach.tolerance)
+    by_regimes = partial(promising, partial(joint_regimes.search, problem, reach.tolerance))
     by_orders = partial(_by_orders, problem, surfaces, reach)
     first, second = (by_regimes, by_orders) if len(problem.capacity) <= REGIME_BLOCKS else (by_orders, by_regimes)
     by_binaries = partial(joint_binaries.search, problem, surfaces, reach)
     search = with_fallback(first, partial(with_fallback, second, by_binaries), limits)
-    anew = partial(joint_regimes.clear_of_ties, problem, promising, reach.tolerance, limits)
-    return replace(search, clear_of_ties=search.clear_of_ties or anew)
+
+    def clear_of_ties() -> Search | None:
+        return promising(partial(joint_regimes.clear_of_ties, problem, reach.tolerance), limits)
+
+    return replace(search, clear_of_ties=search.clear_of_ties or clear_of_ties)
 
 
 def _by_orders(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search | None:

@@ -1,11 +1,13 @@
 """The residual method against markets that are cleared in turn, or against the intraday market alone."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
+from mkt.arrays import Bools
 from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual import intraday, sorting
@@ -19,7 +21,7 @@ from mkt.bidding.residual.faces import (
     day_ahead_patches,
     intraday_patches,
 )
-from mkt.bidding.residual.promising import may_pay, worth_sifting
+from mkt.bidding.residual.promising import from_the_top, prospects, worth_sifting
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.bidding.residual.tracing import Reach, Residual, Segment
 from mkt.market.bids import DAY_AHEAD, DOWN, UP
@@ -71,26 +73,41 @@ def _search(
     def rivals(some: Cells) -> Rivals:
         return Rivals(list(some.values()), *_patches(segments, some, reach, shift), levels, reach.tolerance)
 
-    some = _sifted(problem, segments, cells, limits.known, 2 * (INTRADAY_SHIFTS * shift + reach.tolerance))
-    promising = rivals(some)
+    everyone = cache(partial(rivals, cells))
+
+    def by_regimes(some: Cells, limits: Limits) -> Search | None:
+        return sequential_regimes.search(problem, everyone() if some is cells else rivals(some), limits, robust=robust)
 
     def by_binaries(limits: Limits) -> Search:
-        return sequential_binaries.search(problem, promising if some is cells else rivals(cells), limits, robust=robust)
+        return sequential_binaries.search(problem, everyone(), limits, robust=robust)
 
-    search = with_fallback(partial(sequential_regimes.search, problem, promising, robust=robust), by_binaries, limits)
+    blur = 2 * (INTRADAY_SHIFTS * shift + reach.tolerance)
+    search = with_fallback(partial(_among_areas, problem, segments, cells, blur, by_regimes), by_binaries, limits)
     return replace(search, allowance=2 * (INTRADAY_SHIFTS + 1) * shift * problem.rules.spread)
 
 
-def _sifted(problem: Problem, segments: list[list[Segment]], cells: Cells, known: float | None, blur: float) -> Cells:
-    """The areas that may pay, and their edges. At the end of a segment, no price pays more than its own."""
-    if known is None or not worth_sifting(problem, sum(len(found.areas) for found in cells.values())):
-        return cells
+def _among_areas(
+    problem: Problem,
+    segments: list[list[Segment]],
+    cells: Cells,
+    blur: float,
+    search: Callable[[Cells, Limits], Search | None],
+    limits: Limits,
+) -> Search | None:
+    """Those that may pay, with their edges. At the end of a segment, no price pays more than its own."""
+    if limits.known is None or not worth_sifting(problem, sum(len(found.areas) for found in cells.values())):
+        return search(cells, limits)
     areas = [(key, *area) for key, found in cells.items() for area in found.areas]
     prices = [(segments[scenario][position].price, price) for (scenario, position), price, _ in areas]
-    scenario, kept = np.array([key[0] for key, _, _ in areas]), dict[tuple[int, int], set[float]]()
-    for key, price, _ in compress(areas, may_pay(problem, scenario, prices, [area[2] for area in areas], known, blur)):
-        kept.setdefault(key, set()).add(price)
-    return {key: cells[key].at(prices) for key, prices in kept.items()}
+    most = prospects(problem, np.array([key[0] for key, _, _ in areas]), prices, [area[2] for area in areas], blur)
+
+    def among(paying: Bools, limits: Limits) -> Search | None:
+        kept: dict[tuple[int, int], set[float]] = {}
+        for key, price, _ in compress(areas, paying):
+            kept.setdefault(key, set()).add(price)
+        return search({key: cells[key].at(prices) for key, prices in kept.items()}, limits)
+
+    return from_the_top(most, among, limits)
 
 
 def _reached(segment: Segment, reach: Reach, least: float, beyond: float) -> bool:

@@ -23,7 +23,7 @@ from mkt.solver.polygons import Polygon, clip, thickness
 AT_ONCE = 2_000_000  # numbers in the largest arrays, roughly
 IN_CACHE = 500_000  # or where they are gone through often
 STRIDE = 32  # steps
-Strip = tuple[float, ...]  # x, and the upper and the lower y there; then the same at the other end
+Strip = list[float]  # x, and the upper and the lower y there; then the same at the other end
 
 
 def day_ahead_segments(problem: Problem, reach: Reach) -> list[list[Segment] | None]:
@@ -91,19 +91,32 @@ def _maps(problem: Problem, reach: Reach, segments: list[tuple[int, Segment]]) -
     least = -np.minimum(reach.down, x[left + 1] + reach.margin)[:, None] - reach.margin
     most = np.minimum(reach.up, reach.capacity - x[left] + reach.margin)[:, None] + reach.margin
     near = (ends.max(axis=0)[:, :-1] >= least) & (ends.min(axis=0)[:, 1:] <= most)
-    lowest, highest = near.argmax(axis=1).tolist(), (near.shape[1] - near[:, ::-1].argmax(axis=1)).tolist()
-    bends, irregular = np.concatenate([bends[None], more[None]]), set(segment[left[odd | odder]].tolist())
-    stretches = np.searchsorted(segment[left], np.arange(len(segments) + 1)).tolist()
-    for number, (first, last) in enumerate(pairwise(stretches)):
-        knots: list[list[float]] = []
-        for stretch in range(first, last):
-            some = slice(lowest[stretch], highest[stretch] + 1)
-            within = bends[:, stretch, some]
-            at = np.unique(np.concatenate([[0.0, width[stretch]], within[within > 0]]))[:, None]
-            heights = _at(inside[:, stretch, some], at) - _at(outside[:, stretch, some], at)
-            rows = np.hstack([x[left[stretch]] + at, heights]).tolist()
-            knots += [[lowest[stretch], *start, *end] for start, end in pairwise(rows)]
-        yield None if number in irregular else _price_map(knots, prices.tolist(), reach)
+    near = np.logical_or.accumulate(near, axis=1) & np.logical_or.accumulate(near[:, ::-1], axis=1)[:, ::-1]
+    stretch, at = _straight_parts(np.stack([bends, more]), near, width, reach.tolerance)
+    heights = _at(inside[:, stretch], at[..., None]) - _at(outside[:, stretch], at[..., None])
+    thick = (heights[..., :-1] - heights[..., 1:]).max(axis=0) > 2 * reach.tolerance
+    part, step = np.nonzero(thick & near[stretch])
+    places, tops, bottoms = (x[left[stretch]] + at)[:, part], heights[:, part, step], heights[:, part, step + 1]
+    rates = [np.rint((y[1] - y[0]) / (places[1] - places[0])).astype(int) for y in (tops, bottoms)]
+    above = np.append(-1, np.where(part[1:] == part[:-1], step[:-1], -1))[: len(part)]
+    keys = np.array([above, step, *rates]).T.tolist()
+    strips = np.array([places, tops, bottoms]).transpose(2, 1, 0).reshape(-1, 6).tolist()
+    irregular, levels = set(segment[left[odd | odder]].tolist()), prices.tolist()
+    firsts = np.searchsorted(segment[left[stretch[part]]], np.arange(len(segments) + 1)).tolist()
+    for number, (first, last) in enumerate(pairwise(firsts)):
+        yield None if number in irregular else _price_map(keys[first:last], strips[first:last], levels, reach)
+
+
+def _straight_parts(bends: Floats, near: Bools, width: Floats, tolerance: float) -> tuple[Ints, Floats]:
+    """The stretches, cut wherever a side of a `near` step bends: each part's stretch, and its two ends within that."""
+    sides = np.zeros(bends.shape[1:], dtype=bool)
+    sides[:, :-1] = near
+    sides[:, 1:] |= near
+    cut, each = (bends > 0) & sides, np.arange(len(width))
+    knots = np.unique(np.concatenate([each, each + 1j * width, np.nonzero(cut)[1] + 1j * bends[cut]]))
+    stretch, at = knots.real.astype(int), knots.imag
+    (start,) = np.nonzero((stretch[1:] == stretch[:-1]) & (at[1:] - at[:-1] > tolerance))
+    return stretch[start], np.array([at[start], at[start + 1]])
 
 
 def _within_reach(merit: MeritOrder, node: int, steps: Ints, reach: Reach) -> Ints:
@@ -139,10 +152,12 @@ def _least(sets: Floats, left: Ints, width: Floats, tolerance: float) -> tuple[F
 
     The least is that of two lines, as [height, rate, height, rate] × stretch × step. A bend of 0 is none.
     """
-    start, rise = sets[:, left], sets[:, left + 1] - sets[:, left]
-    rate = np.rint(rise / width[:, None])
-    steeper = rate.min(axis=0)
-    odd = ((np.abs(rise - rate * width[:, None]) > tolerance) | (rate > steeper + 1)).any(axis=(0, 2))
+    start, exact = sets.take(left, 1), sets.take(left + 1, 1)
+    exact -= start
+    exact /= width[:, None]
+    rate = np.rint(exact)
+    steeper, error = rate.min(axis=0), np.abs(np.subtract(exact, rate, out=exact), out=exact).max(axis=0)
+    odd = ((error * width[:, None] > tolerance) | (rate.max(axis=0) > steeper + 1)).any(axis=1)
     steep, flat = (np.where(chosen, start, np.inf).min(axis=0) for chosen in (rate == steeper, rate != steeper))
     bend = steep - flat
     bend[(bend <= tolerance) | (bend >= width[:, None] - tolerance)] = 0.0
@@ -153,29 +168,23 @@ def _at(lines: Floats, x: Floats | float) -> Floats:
     return np.asarray(np.minimum(lines[0] + lines[1] * x, lines[2] + lines[3] * x))
 
 
-def _price_map(stretches: list[list[float]], prices: list[float], reach: Reach) -> PriceMap:
-    """A stretch is the first step's number, then at each end x and every step's y. Pieces in one line are joined."""
+def _price_map(keys: list[list[int]], strips: list[Strip], prices: list[float], reach: Reach) -> PriceMap:
+    """A key has the step above the strip, or −1; its own; and the rates of its top and bottom.
+
+    Strips in one line are joined.
+    """
     areas: dict[tuple[int, ...], list[Strip]] = {}
     edges: dict[tuple[int, ...], list[Strip]] = {}
 
-    def add(kind: dict[tuple[int, ...], list[Strip]], key: tuple[int, ...], strip: Strip) -> None:
-        strips = kind.setdefault(key, [])
-        if strips and strip[0] - strips[-1][3] <= 2 * reach.tolerance:
-            strip = (*strips.pop()[:3], *strip[3:])
-        strips.append(strip)
+    def add(found: list[Strip], strip: Strip) -> None:
+        if found and strip[0] - found[-1][3] <= 2 * reach.tolerance:
+            strip = found.pop()[:3] + strip[3:]
+        found.append(strip)
 
-    for first, *ends in stretches:
-        (start, *before), (end, *after), above = ends[: len(ends) // 2], ends[len(ends) // 2 :], None
-        if end - start <= reach.tolerance:
-            continue
-        rates = [round((two - one) / (end - start)) for one, two in zip(before, after, strict=True)]
-        for place in range(len(before) - 1):
-            if max(before[place] - before[place + 1], after[place] - after[place + 1]) > 2 * reach.tolerance:
-                step, strip = int(first) + place, (start, *before[place : place + 2], end, *after[place : place + 2])
-                add(areas, (step, *rates[place : place + 2]), strip)
-                if above is not None:
-                    add(edges, (above, step, rates[place]), strip)
-                above = step
+    for (above, step, top, bottom), strip in zip(keys, strips, strict=True):
+        add(areas.setdefault((step, top, bottom), []), strip)
+        if above >= 0:
+            add(edges.setdefault((above, step, top), []), strip)
     sides = reach.sides(reach.margin)
     clipped = [(key, clip(_corners(one, reach), sides, reach.tolerance)) for key, some in areas.items() for one in some]
     lines = [

@@ -44,6 +44,7 @@ class Reach:
         self.updating = problem.updating
         self.tolerance = FINENESS * problem.system.volume_tolerance
         self.margin = max(MARGIN * self.capacity, 1000 * self.tolerance, least_margin)
+        self.limits = self.sides()
 
     def sides(self, margin: float = 0.0) -> list[HalfPlane]:
         ramps = [(0.0, 1.0, self.up + margin), (0.0, -1.0, self.down + margin)]

@@ -22,7 +22,7 @@ FEW_NODES, MOST_NODES = 6, 8  # the sets double with each
 FEW_NUMBERS = 20_000  # in the sets' array: fewer are quicker to copy for each node than to go through node by node
 MOST_LISTED = 50_000  # orders, in the listings that are kept for later auctions
 WAYS = np.array([1.0, -1.0])[:, None, None]
-PRICE_DECIMALS = 7  # to which equal prices agree
+PER_PRICE_UNIT = 1e7  # the steps to which equal prices agree
 
 
 def suits(system: System) -> bool:
@@ -53,27 +53,30 @@ class MeritOrder:
         self.system, self.stage, self.scenarios, self._schedule = system, stage, scenarios, schedule
         self._reach, matrices, blocks = system.reach(scenarios), system.matrices, system.blocks
         self._offers = [UP, DOWN] if stage else [DAY_AHEAD]
+        self._forced: Floats | None = None  # down, at any price
         if stage:
-            sold = schedule[:, matrices.offer_columns[DAY_AHEAD]]
+            sold = schedule.take(matrices.offer_columns[DAY_AHEAD], 1)
             self._room = blocks.room(sold, scenarios.available)
-            self._forced = (sold - scenarios.available).clip(min=0) * blocks.weather_driven  # down, at any price
-            self._room[:, 1] -= self._forced
-            booked = schedule[:, matrices.columns["day_ahead/flow"]]
-            self.need = scenarios.imbalance + self._forced @ np.eye(system.nodes)[blocks.node]
+            booked, self.need = schedule.take(matrices.columns["day_ahead/flow"], 1), scenarios.imbalance
+            if np.count_nonzero(blocks.weather_driven):
+                self._forced = np.maximum(sold - scenarios.available, 0.0) * blocks.weather_driven
+                self._room[:, 1] -= self._forced
+                self.need = self.need + self._forced @ np.eye(system.nodes)[blocks.node]
         else:
             self._room = np.minimum(bids.quantity, scenarios.forecast)[:, None]
             booked, self.need = system.lines.scheduled, system.inelastic(scenarios)
         self.need = self.need + system.lines.imports(booked, system.nodes)
-        self._room = self._room.clip(max=self._reach)
+        self._room = np.minimum(self._room, self._reach)
         self._curves = [curve for curve in bids.curves if curve.offer in self._offers]
         listing = self._listing(bids)
+        self._curves = [curve for curve in self._curves if curve.price.size]
         self._column, self._sells, by_turn = listing.column, listing.sells, listing.by_turn
         price, quantity = self._terms(bids, listing)
         self._wanted = quantity @ listing.buys_at
-        self._order = by_turn[np.argsort(price[:, by_turn].round(PRICE_DECIMALS), axis=1, kind="stable")]
+        self._order = by_turn[np.rint(price.take(by_turn, 1) * PER_PRICE_UNIT).argsort(axis=1, kind="stable")]
         self.node = listing.node[self._order]
         self.price, self.quantity = (
-            values[:, self._order[0]] if len(price) == 1 else np.take_along_axis(values, self._order, 1)
+            values.take(self._order[0], 1) if len(price) == 1 else np.take_along_axis(values, self._order, 1)
             for values in (price, quantity)
         )
 
@@ -82,11 +85,12 @@ class MeritOrder:
         system, buyers, rules = self.system, self.system.buyers, self.system.rules
         parts = [(curve.price, curve.filled(self._room_of(curve).sum(axis=1))) for curve in self._curves]
         parts += [
-            (bids.prices[..., offer, some], self._room[:, place, some])
+            (bids.prices[..., offer, :].take(some, -1), self._room[:, place].take(some, 1))
             for place, (offer, some) in enumerate(zip(self._offers, listing.blocks, strict=True))
         ]
-        parts += [(buyers.value, system.wanted(self.scenarios))] * (not self.stage)
-        parts.append((np.repeat([rules.floor, rules.cap], system.nodes), np.array(self._reach)))
+        if not self.stage and len(buyers.node):
+            parts.append((buyers.value, system.wanted(self.scenarios)))
+        parts.append((np.array([rules.floor] * system.nodes + [rules.cap] * system.nodes), np.array(self._reach)))
         rows, end = max(len(price) if price.ndim > 1 else 1 for price, _ in parts), 0
         prices, quantities = np.empty((rows, len(listing.node))), np.empty((len(self.scenarios), len(listing.node)))
         for price, quantity in parts:
@@ -178,7 +182,7 @@ class MeritOrder:
     def absorbed(self) -> Floats:
         """Node × scenario × orders passed."""
         if self.system.nodes > 1 and self._left.size < FEW_NUMBERS:
-            least = self._left[halves(self.system.nodes)].min(axis=0)
+            least = self._left.take(halves(self.system.nodes), 0).min(axis=0)
             return np.asarray(least[1] - least[0])
         return np.stack([self._absorbed_at(node) for node in range(self.system.nodes)])
 
@@ -205,7 +209,7 @@ class MeritOrder:
         """The lowest and the highest, as scenario × node. Each is a set of prices that clears."""
         after, tolerance = self.absorbed[:, :, 1:], self.system.volume_tolerance
         rules, rows = self.system.rules, np.arange(len(self.price))[:, None]
-        price = self.price.clip(rules.floor, rules.cap)
+        price = np.minimum(np.maximum(self.price, rules.floor), rules.cap)
         return price[rows, (after <= tolerance).argmax(axis=2).T], price[rows, (after < -tolerance).argmax(axis=2).T]
 
     def schedule(self) -> Floats:
@@ -216,15 +220,15 @@ class MeritOrder:
         accepted[rows, self._order] = np.where(self._sells[self._order], passed, self.quantity - passed)
         schedule = self._schedule.copy()
         schedule[:, matrices.layout((STAGES[self.stage],), ties=True).columns] = 0.0
-        schedule[:, self._column[self._column >= 0]] = accepted[:, self._column >= 0]
-        ends = accumulate((curve.price.shape[1] for curve in self._curves), initial=0)
+        ends = list(accumulate((curve.price.shape[1] for curve in self._curves), initial=0))
+        schedule[:, self._column[ends[-1] :]] = accepted[:, ends[-1] :]
         for curve, (start, end) in zip(self._curves, pairwise(ends), strict=True):
             schedule[:, matrices.offer_columns[curve.offer, curve.blocks]] = by_cost(
                 SELLS[curve.offer] * self.system.blocks.costs[..., curve.offer, curve.blocks],
                 self._room_of(curve),
                 accepted[:, start:end].sum(axis=1),
             )
-        if self.stage:
+        if self._forced is not None:
             schedule[:, matrices.offer_columns[DOWN]] += self._forced
         if len(self.system.lines):
             sold = (passed * self._at_node).sum(axis=2).T
@@ -237,7 +241,7 @@ class MeritOrder:
         forest = forest_of(nodes, *lines.ends)
         spare, given = self._exports - all_sets(nodes) @ exported.T, np.empty((len(forest.closing), len(exported)))
         for flow, sides, own in zip(given, forest.sides, capacity.T[forest.closing, :, None], strict=True):
-            others = spare[sides] - own  # of the sets that the line leaves, and of those that it enters
+            others = spare.take(sides, 0) - own  # of the sets that the line leaves, and of those that it enters
             leaves, enters = np.minimum.reduce(others, axis=1)
             np.minimum(np.maximum(-leaves, 0.0), enters, out=flow)
             spare[sides] = others + WAYS * flow

@@ -35,7 +35,7 @@ CELL, CORNER, EDGE = range(3)  # kinds of face; there is a kind of edge for each
 Bindings = tuple[Binding, ...]  # one for each block
 
 
-def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits) -> Search | None:
+def search(problem: Problem, tolerance: float, cells: list[list[Cell]], limits: Limits) -> Search | None:
     """None if the problem has too many regimes, or the rivals' cells too many directions."""
     if not (pieces := _pieces(problem, cells, tolerance)):
         return None
@@ -43,7 +43,7 @@ def search(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: 
     return replace(pieces.search(limits), ceiling=ceiling, clear_of_ties=partial(pieces.clear_of_ties, limits))
 
 
-def clear_of_ties(problem: Problem, cells: list[list[Cell]], tolerance: float, limits: Limits) -> Bids | None:
+def clear_of_ties(problem: Problem, tolerance: float, cells: list[list[Cell]], limits: Limits) -> Search | None:
     """For a search by another method."""
     pieces = _pieces(problem, cells, tolerance)
     return pieces.beating(limits.known).clear_of_ties(limits) if pieces else None
@@ -80,15 +80,14 @@ class _Pieces:
         plan = Plan(Bids(offer_prices.reshape(-1, 3).T, quantity), schedule)
         return Search(plan, best.bound, best.proven, value=best.value)
 
-    def clear_of_ties(self, limits: Limits) -> Bids | None:
-        """The best offers that keep a few ticks and lots inside each regime, where the operator has no tie to break."""
+    def clear_of_ties(self, limits: Limits) -> Search:
+        """For offers that keep a few ticks and lots inside each regime, where the operator has no tie to break."""
         margins = LOTS_INSIDE * self.problem.rules.lot, TICKS_INSIDE * self.problem.rules.tick
         regions = [region.inset(margin) for region, margin in zip(self.regions, margins, strict=True)]
         inside = replace(self, regions=regions).some(
             np.logical_and(*(region.space.holds_any(region.bounds) for region in regions))
         )
-        plan = inside.search(replace(limits, gap=max(limits.gap, SAFE_GAP))).plan
-        return plan.offers if plan else None
+        return inside.search(replace(limits, gap=max(limits.gap, SAFE_GAP)))
 
 
 def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Pieces | None:

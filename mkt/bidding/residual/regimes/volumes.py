@@ -6,7 +6,7 @@ once for each regime, and serves every face of every scenario and hour.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +120,10 @@ def _simplified(value: float) -> float:
 
 def padded(polygons: Sequence[Sequence[Point]]) -> Floats:
     """Polygon × corner × (x, y), with first corners repeated to fill up."""
-    most = max(map(len, polygons))
-    return np.array([(*corners, *[corners[0]] * (most - len(corners))) for corners in polygons])
+    count = np.fromiter(map(len, polygons), int, len(polygons))[:, None]
+    points = np.fromiter(chain.from_iterable(chain.from_iterable(polygons)), float).reshape(-1, 2)
+    corner = np.arange(count.max())
+    return np.asarray(points.take(count.cumsum(axis=0) - count + corner * (corner < count), 0))
 
 
 def extents(corners: Floats, normals: Normals) -> Floats:
