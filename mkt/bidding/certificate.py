@@ -50,7 +50,7 @@ def _regret(auction: Auction, program: Program, point: Floats, prices: Floats, r
     size[auction.system.matrices.named("angle")] = np.inf
     size = np.tile(size[auction.layout.columns], len(prices))
     size = np.append(size, np.full(len(point) - len(size), reach)) + np.abs(point)
-    cost = program.cost - program.matrix.T @ duals
+    cost = program.reduced_costs(duals)
     lower, upper = np.maximum(program.lower, -size), np.minimum(program.upper, size)
     free = replace(program, cost=cost, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     return _worst(auction, cost * (point - _cheapest(free)))

@@ -97,10 +97,15 @@ class Problem:
         return np.where(self.free[:, None], lowest, cost), np.where(self.free[:, None], highest, cost)
 
     @cached_property
+    def sale_bounds(self) -> Floats:
+        """The same as for a sale, as [lowest, highest] × offer × block."""
+        return np.sort(SELLS * np.array(self.price_bounds), axis=0)
+
+    @cached_property
     def ticks_allowed(self) -> tuple[Floats, Floats]:
-        """The same on the exchange's tick, as for a sale."""
+        """Those on the exchange's tick."""
         tick, tolerance = self.rules.tick, self.rules.price_tolerance
-        lowest, highest = np.sort(SELLS * np.array(self.price_bounds), axis=0)
+        lowest, highest = self.sale_bounds
         return np.ceil((lowest - tolerance) / tick) * tick, np.floor((highest + tolerance) / tick) * tick
 
     @cached_property

@@ -41,7 +41,7 @@ class Layout:
 
 
 def _find(ordered: Ints, wanted: Ints) -> Ints:
-    position = np.searchsorted(ordered, wanted).clip(max=len(ordered) - 1)
+    position = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
     return np.where(ordered[position] == wanted, position, -1)
 
 
@@ -79,7 +79,7 @@ class Matrices:
 
     def by_stage(self, schedule: Floats, name: str) -> Floats:
         """A variable that both stages have, as scenario × stage × its own dimension."""
-        return schedule[:, np.stack([self.columns[f"{stage}/{name}"] for stage in STAGES])]
+        return schedule.take(np.array([self.columns[f"{stage}/{name}"] for stage in STAGES]), 1)
 
     def layout(self, stages: tuple[str, ...], *, ties: bool = False) -> Layout:
         """With `ties`, it includes the columns that only the tie rule needs."""

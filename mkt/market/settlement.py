@@ -22,7 +22,7 @@ def by_stage(by_offer: Floats) -> Floats:
 
 def sales(system: System, schedule: Floats, blocks: Ints | slice = ALL) -> Floats:
     """Sold in each stage; negative when bought back, or bought to charge a store."""
-    sold = by_stage(SELLS * schedule[:, system.matrices.offer_columns[:, blocks]])
+    sold = by_stage(SELLS * schedule.take(system.matrices.offer_columns[:, blocks], 1))
     if len(system.stores):
         its_own = system.stores.block[:, None] == np.arange(len(system.blocks))[blocks]
         sold[:, 0] -= schedule[:, system.matrices.named("charged")] @ its_own
@@ -37,7 +37,8 @@ def operation(system: System, schedule: Floats) -> Operation:
 
 def costs(system: System, schedule: Floats, blocks: Ints | slice = ALL) -> Floats:
     """True costs, whatever was offered. Regulating down saves the down cost."""
-    return by_stage(SELLS * system.blocks.costs[..., blocks] * schedule[:, system.matrices.offer_columns[:, blocks]])
+    volumes = schedule.take(system.matrices.offer_columns[:, blocks], 1)
+    return by_stage(SELLS * system.blocks.costs[..., blocks] * volumes)
 
 
 def revenues(system: System, schedule: Floats, price: Floats, blocks: Ints | slice = ALL) -> Floats:

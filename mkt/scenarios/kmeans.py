@@ -77,14 +77,18 @@ def _lloyd(points: Floats, centres: Floats, settled: float, tie: float) -> tuple
     counted = np.column_stack([points, np.ones(len(points))])
     across, weights, moved = counted.T.copy(), np.empty((len(centres), counted.shape[1])), np.inf
     for step in range(MOST_STEPS + 1):
-        weights[:, :-1], weights[:, -1] = -2 * centres, np.einsum("ij,ij->i", centres, centres)
+        weights[:, :-1], weights[:, -1] = -2 * centres, np.vecdot(centres, centres)
         distance = weights @ across  # less the point's own squared length
         members = distance <= distance.min(axis=0) + tie
         sums = members.astype(float) @ counted
-        if np.count_nonzero(members) != len(points) or not sums[:, -1].all() or abs(moved - settled) <= tie:
+        if (
+            np.count_nonzero(members) != len(points)
+            or np.count_nonzero(sums[:, -1]) < len(sums)
+            or abs(moved - settled) <= tie
+        ):
             return None
         if moved < settled or step == MOST_STEPS:
             break
         before, centres = centres, sums[:, :-1] / sums[:, -1:]
-        moved = ((centres - before) ** 2).sum()
+        moved = np.vdot(centres - before, centres - before)
     return members, centres

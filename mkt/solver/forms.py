@@ -80,6 +80,11 @@ class Space:
     tolerance: float
     step: float = 0.0
 
+    @cached_property
+    def bounds_and_zero(self) -> Floats:
+        """With the bound of one more form, which is always zero."""
+        return np.append(self.bounds, 0.0)
+
     def tightened(self, bounds: Floats) -> Floats:
         if self.step:
             bounds = np.where(self.forms.whole, np.floor((bounds + self.tolerance) / self.step) * self.step, bounds)

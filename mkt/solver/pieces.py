@@ -162,7 +162,7 @@ class _Search:
         pieces, plane = self._pieces, self._pieces.parts[0]
         inside = (vertices.forms <= (box + ROUNDINGS * pieces.tolerance)[plane, None]).all(axis=0)
         vertices, starts = vertices.some(inside), np.searchsorted(group, pieces.groups)
-        heights = vertices.heights[vertices.place[alive]] + pieces.base[alive, None]
+        heights = vertices.heights.take(vertices.place[alive], 0) + pieces.base[alive, None]
         best = np.maximum.reduceat(heights, starts[:-1])
         totals = best.sum(axis=0)
         if fresh and totals.max(initial=NEVER) > self._cutoff:

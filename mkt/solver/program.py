@@ -56,6 +56,12 @@ class Program:
         excesses = (self.lower - point, point - self.upper, self.row_lower - activity, activity - self.row_upper)
         return float(np.concatenate(excesses).max(initial=0.0))
 
+    def reduced_costs(self, duals: Floats) -> Floats:
+        """cost − matrixᵀ duals. On a small matrix, transposing it would take longer than the product."""
+        matrix, count = self.matrix.tocsc(), len(self.cost)
+        column = np.arange(count).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+        return np.asarray(self.cost - np.bincount(column, matrix.data * duals[matrix.indices], count))
+
     def implied_bounds(self) -> tuple[Floats, Floats]:
         """The columns' bounds, within what each row of a single entry allows."""
         matrix, lower, upper = self.matrix.tocsc(), self.lower.copy(), self.upper.copy()

@@ -1,6 +1,7 @@
 """In a plane, linear pieces add up to most where two of their sides cross. Often all those places can be looked at."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class Vertices:
             return None
         forms, heights = space.forms.matrix @ points, pieces.plane[1][alive] @ points
         outside = np.zeros(heights.shape, dtype=bool)
-        for form in np.flatnonzero(real.any(axis=0)):
-            outside |= sides[:, form, None] < forms[form] - ROUNDINGS * space.tolerance
+        for side, least in compress(zip(sides.T, forms - ROUNDINGS * space.tolerance, strict=True), real.any(axis=0)):
+            outside |= side[:, None] < least
         np.putmask(heights, outside, NEVER)
         place = np.zeros(len(pieces.group), dtype=np.int32)
         place[alive] = np.arange(len(alive))
@@ -46,7 +47,7 @@ class Vertices:
     def some(self, kept: Bools) -> "Vertices":
         if kept.all():
             return self
-        return Vertices(self.points[:, kept], self.forms[:, kept], self.place, self.heights[:, kept])
+        return Vertices(self.points[:, kept], self.forms[:, kept], self.place, self.heights.compress(kept, 1))
 
     def on_steps(self, space: Space) -> bool:
         if not space.step:

@@ -53,7 +53,7 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
         with deadline.within(SIMPLE_SHARE * deadline.seconds_left()):
             start = best_simple(problem, replay, truthful, refine=early)
     # In most hours the relaxation alone proves that nothing beats offers at cost.
-    enough = not problem.both_ways(truthful.schedule) and not (options.robust and _ties_at_cost(problem))
+    enough = not problem.both_ways(truthful.schedule) and not (options.robust and _ties_at_cost(problem, truthful))
     known = truthful.profit if enough else None
     if start is not truthful:  # a little less, so that the search still finds and proves its own optimum
         least = start.profit - START_SLACK * abs(start.profit) - 100 * problem.money_tolerance
@@ -145,12 +145,11 @@ def _bound_on_all(problem: Problem, search: Search, play: Play) -> float:
     return bound if problem.updating else min(bound, contribution(problem))
 
 
-def _ties_at_cost(problem: Problem) -> bool:
+def _ties_at_cost(problem: Problem, truthful: Play) -> bool:
     """Whether offers at cost would equal anyone else's price, and so depend on being listed first."""
     rivals, buyers = problem.system.blocks.costs[:, problem.rivals], problem.system.buyers.value
     prices = np.concatenate([rivals.ravel(), buyers, [problem.rules.floor, problem.rules.cap]])
-    own = robust.on_grid(problem, problem.costs).prices.ravel()
-    return bool((np.abs(own[:, None] - prices) <= problem.rules.price_tolerance).any())
+    return bool((np.abs(truthful.offers.prices.reshape(-1, 1) - prices) <= problem.rules.price_tolerance).any())
 
 
 def _off_the_margin(problem: Problem, play: Play) -> bool:

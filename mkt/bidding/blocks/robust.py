@@ -19,7 +19,7 @@ def guaranteed(problem: Problem, offers: Bids, *, tie_free: bool = False) -> Pla
 
     Offers that are `tie_free` equal no rival's price, and among the firm's own the listed order is no luck.
     """
-    offers = Bids(np.round(offers.prices, DECIMALS) + 0.0, np.round(offers.quantity, DECIMALS) + 0.0)
+    offers = Bids(offers.prices.round(DECIMALS) + 0.0, offers.quantity.round(DECIMALS) + 0.0)
     submitted = problem.submitted(offers)
     schedule = problem.clearing.schedule(submitted, against_markups=not tie_free, route=False)
     return problem.play(
@@ -131,15 +131,15 @@ def nearest_to_cost(problem: Problem, play: Play) -> Play:
     volumes, quantity = play.schedule[:, problem.columns], play.offers.quantity.copy()
     sold, prices = volumes[:, DAY_AHEAD], play.offers.prices.copy()
     rooms = dict(zip((UP, DOWN), problem.blocks.room(sold, problem.capacity).swapaxes(0, 1), strict=True))
+    truthful = on_grid(problem, problem.costs)
     for offer in np.flatnonzero(problem.free).tolist():
-        low, high = _window(problem, play, offer, rooms.get(offer, quantity))
-        full = _whole_lots(problem, problem.capacity)
+        (low, high), full = _window(problem, play, offer, rooms.get(offer, quantity)), truthful.quantity
         for block in np.flatnonzero(quantity < full)[::-1] if offer == DAY_AHEAD else []:
             trial = np.where(np.arange(len(full)) == block, full, quantity)
             window = _window(problem, play, offer, trial)
             if (window[0] <= window[1] + problem.rules.price_tolerance).all():
                 quantity, (low, high) = trial, window
-        prices[offer] = SELLS[offer] * np.clip(SELLS[offer] * on_grid(problem, problem.costs).prices[offer], low, high)
+        prices[offer] = SELLS[offer] * np.clip(SELLS[offer] * truthful.prices[offer], low, high)
     if np.array_equal(prices, play.offers.prices) and np.array_equal(quantity, play.offers.quantity):
         return play
     moved = guaranteed(problem, Bids(prices, quantity), tie_free=True)
@@ -158,7 +158,7 @@ def _window(problem: Problem, play: Play, offer: int, room: Floats) -> tuple[Flo
     sets = sells & level & (np.cumsum((sells & level)[:, ::-1], axis=1)[:, ::-1] == 1)
     above = np.where(level, now, (np.floor((price + same) / tick) + 1) * tick)
     below = np.where(level, now, (np.ceil((price - same) / tick) - 1) * tick)
-    lowest, highest = np.sort([sign * bound[offer] for bound in problem.price_bounds], axis=0)
+    lowest, highest = problem.sale_bounds[:, offer]
     low = np.maximum(np.where(holds | sets, above, -np.inf).max(axis=0), lowest)
     high = np.minimum(np.where(sells, below, np.inf).min(axis=0), highest)
     for block in problem.followed:

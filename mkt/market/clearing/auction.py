@@ -35,7 +35,7 @@ class Auction:
         self.stage_numbers = [STAGES.index(stage) for stage in stages]
         self._solvers: dict[int, Solver] = {}  # by their number of columns
         self._earlier = self.matrices.named("sold", "flow", stages=STAGES[: self.stage_numbers[0]])
-        self._sorted: tuple[Bids, Floats, MeritOrder] | None = None  # prices are mostly asked for what was just cleared
+        self._sorted: tuple[Bids, bytes, MeritOrder] | None = None  # prices are mostly asked for what was just cleared
 
     @cached_property
     def reach(self) -> float:
@@ -44,8 +44,10 @@ class Auction:
     @cached_property
     def price_rows(self) -> Ints:
         """The programme's balance rows, as scenario × stage × node."""
+        if (key := ("price rows", self.stages)) not in self.matrices.derived:
+            self.matrices.derived[key] = self.layout.find_rows(self.matrices.balance_rows[self.stage_numbers])
         first = np.arange(len(self.scenarios))[:, None, None] * len(self.layout.rows)
-        return first + self.layout.find_rows(self.matrices.balance_rows[self.stage_numbers])
+        return np.asarray(first + self.matrices.derived[key])
 
     def columns_of(self, blocks: Ints) -> Ints:
         """Some blocks' columns in the programme, as scenario × offer × block; −1 for offers of other stages."""
@@ -60,7 +62,7 @@ class Auction:
 
     def point(self, schedule: Floats, bids: Bids | None = None) -> Floats:
         """A schedule as a point of the programme for these bids."""
-        point = schedule[:, self.layout.columns].ravel()
+        point = schedule.take(self.layout.columns, 1).ravel()
         return with_accepted_steps(point, self._curves(bids, self.layout)) if bids and bids.curves else point
 
     def _curves(self, bids: Bids, part: Layout) -> Placed:
@@ -74,13 +76,9 @@ class Auction:
         """The quick way, where it applies."""
         if len(self.stages) > 1 or not suits(self.system):
             return None
-        if (
-            self._sorted is None
-            or self._sorted[0] is not bids
-            or not np.array_equal(self._sorted[1], schedule[:, self._earlier])
-        ):
-            found = MeritOrder(self.system, self.stage_numbers[0], self.scenarios, bids, schedule)
-            self._sorted = bids, schedule[:, self._earlier], found
+        earlier = schedule.take(self._earlier, 1).tobytes()
+        if self._sorted is None or self._sorted[0] is not bids or self._sorted[1] != earlier:
+            self._sorted = bids, earlier, MeritOrder(self.system, self.stage_numbers[0], self.scenarios, bids, schedule)
         return self._sorted[2]
 
     def program(self, bids: Bids, schedule: Floats, *, ties: bool = False) -> Program:
@@ -89,14 +87,14 @@ class Auction:
         if (key := (self.stages, ties, count)) not in matrices.derived:
             matrices.derived[key] = side_by_side(part.matrix, count)
         lower, upper, row_lower, row_upper = self._bounds
-        cost, upper = np.repeat(matrices.program.cost[None], count, axis=0), upper.copy()
+        cost, upper = matrices.program.cost[None].repeat(count, 0), upper.copy()
         cost[:, matrices.offer_columns] = SELLS * bids.prices
         upper[:, matrices.offer_columns[DAY_AHEAD]] = np.minimum(bids.quantity, scenarios.forecast)
         booked = (part.coupling @ schedule.T).T if part.coupling.nnz else 0.0
         program = Program(
             matrices.derived[key],
-            *(values[:, part.columns].ravel() for values in (cost, lower, upper)),
-            *((values[:, part.rows] - booked).ravel() for values in (row_lower, row_upper)),
+            *(values.take(part.columns, 1).ravel() for values in (cost, lower, upper)),
+            *((values.take(part.rows, 1) - booked).ravel() for values in (row_lower, row_upper)),
         )
         return with_steps(program, curves) if (curves := self._curves(bids, part)) else program
 
@@ -105,7 +103,7 @@ class Auction:
         """Those of the market's columns and rows in each scenario, before any bid."""
         matrices, scenarios, base = self.matrices, self.scenarios, self.matrices.program
         lower, upper, row_lower, row_upper = (
-            np.repeat(values[None], len(scenarios), axis=0)
+            values[None].repeat(len(scenarios), 0)
             for values in (base.lower, base.upper, base.row_lower, base.row_upper)
         )
         upper[:, matrices.offer_columns[1:]] = binding_ramp(self.system.blocks)
@@ -139,12 +137,16 @@ class Auction:
         """
         if given is None and first is None and (merit := self.merit_order(bids, schedule)):
             cleared, lines = merit.schedule(), len(self.system.lines)
-            slacks = cleared[:, self.matrices.named("unserved", "dumped", stages=self.stages)]
-            if lines and len(rows := np.flatnonzero(slacks.max(axis=1) > self.system.volume_tolerance)):
+            if lines and len(rows := self._short(cleared)):
                 cleared[rows] = self.some(rows)._solved(bids.some(rows), schedule[rows], None, None, ties=True)
         else:
             cleared = self.solved(bids, schedule, given, first)
         return self._routed(cleared) if route and self.system.lines.has_choice(self.system.nodes) else cleared
+
+    def _short(self, schedule: Floats) -> Ints:
+        """The scenarios in which power is short or dumped."""
+        slacks = schedule.T[self.matrices.named("unserved", "dumped", stages=self.stages)]
+        return np.flatnonzero(slacks.max(axis=0) > self.system.volume_tolerance)
 
     def some(self, rows: Ints) -> "Auction":
         return Auction(self.system.in_period(rows), self.stages, self.scenarios.some(rows))
@@ -155,8 +157,7 @@ class Auction:
         The columns that place a shortage double the work, so they wait until there is one.
         """
         cleared = self._solved(bids, schedule, given, first, ties=False)
-        slacks = cleared[:, self.matrices.named("unserved", "dumped", stages=self.stages)]
-        if len(self.system.lines) and slacks.max() > self.system.volume_tolerance:
+        if len(self.system.lines) and len(self._short(cleared)):
             return self._solved(bids, schedule, given, first, ties=True)
         return cleared
 
@@ -166,7 +167,7 @@ class Auction:
 
         def spread(values: Floats) -> Floats:
             flat = np.zeros(len(program.cost))
-            flat[: count * len(part.columns)].reshape(count, -1)[:] = values[..., part.columns]
+            flat[: count * len(part.columns)].reshape(count, -1)[:] = values.take(part.columns, -1)
             return flat
 
         if given is not None:

@@ -27,8 +27,8 @@ class Levels:
 def offer_levels(problem: Problem, offer: int, prices: list[float], *, robust: bool) -> Levels:
     """Some optimal offer uses only the prices that the rivals set; some robust one, the ticks just below them."""
     sign, tolerance = SELLS[offer, 0], problem.rules.price_tolerance
-    lowest, highest = np.sort([sign * bound[offer] for bound in problem.price_bounds], axis=0)
-    rivals = sign * np.unique(prices)
+    lowest, highest = problem.sale_bounds[:, offer]
+    rivals = sign * np.array(sorted(set(prices)))
     if not problem.free[offer]:
         # An offer that is held at cost cannot avoid ties. Day-ahead the firm goes first; intraday a tie earns nothing.
         held = highest + robust * TIE_MARGIN * tolerance * (-1 if offer == DAY_AHEAD else 1)
@@ -49,12 +49,12 @@ def offer_levels(problem: Problem, offer: int, prices: list[float], *, robust: b
 
 def equals_any(values: Floats, others: Floats, tolerance: float) -> Bools:
     ordered = np.sort(others)
-    return np.searchsorted(ordered, values - tolerance) < np.searchsorted(ordered, values + tolerance, side="right")
+    return ordered.searchsorted(values - tolerance) < ordered.searchsorted(values + tolerance, side="right")
 
 
 def distinct(values: Floats, tolerance: float) -> Floats:
     ordered = np.sort(values)
-    return ordered[np.diff(ordered, prepend=-np.inf) > tolerance]
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] - ordered[:-1] > tolerance]])
 
 
 class OfferPrices:

@@ -31,7 +31,7 @@ class Conditions:
         rows = np.vstack([rows, np.zeros(rows.shape[1])])[used]
         form, times = forms.find(rows[:, :size])
         self._form, self._weights = form % (zero + 1), -rows[:, size:] / times[:, None]
-        self._listed = _without_repeats(place.reshape(listed.shape))
+        self._listed = np.asfortranarray(_without_repeats(place.reshape(listed.shape)))
         self._opposite = np.append(forms.opposite, zero)[self._form]
 
         # Two conditions of a regime can clash if they bound opposite forms.
@@ -45,7 +45,7 @@ class Conditions:
         slot = np.arange(len(regime)) - np.searchsorted(regime, regime)
         clashes = np.repeat(self._listed[:, :1], slot.max(initial=0) + 1, axis=1)
         clashes[regime, slot] = len(used) + pair
-        self._tests = _without_repeats(np.hstack([self._listed, clashes]))
+        self._tests = np.asfortranarray(_without_repeats(np.hstack([self._listed, clashes])))
 
     def limits(self, parameters: Floats) -> Floats:
         """Each condition's bound on its form, as condition × face."""
@@ -53,23 +53,24 @@ class Conditions:
 
     def possible(self, space: Space, limits: Floats) -> Bools:
         """Regime × face: false where the bounds on a form and on its opposite leave nothing of the space."""
-        return np.asarray(self._passed(space, limits)[self._tests.T].all(axis=0))
+        return np.asarray(self._passed(space, limits).take(self._tests.T, 0).all(axis=0))
 
     def possible_on(self, space: Space, limits: Floats, regime: Ints, face: Ints) -> Bools:
         """The same for some regimes on some faces."""
-        passed = np.ascontiguousarray(self._passed(space, limits).T)
-        return np.asarray(passed.take(face[:, None] * passed.shape[1] + self._tests[regime]).all(axis=1))
+        places = self._tests.T.take(regime, 1) * limits.shape[1] + face
+        return np.asarray(self._passed(space, limits).take(places).all(axis=0))
 
     def _passed(self, space: Space, limits: Floats) -> Bools:
-        alone = limits >= -space.tolerance - np.append(space.bounds, 0.0)[self._opposite, None]
-        return np.vstack([alone, limits[self._pairs[0]] + limits[self._pairs[1]] >= -space.tolerance])
+        alone = limits >= -space.tolerance - space.bounds_and_zero[self._opposite, None]
+        together = limits.take(self._pairs[0], 0)
+        together += limits.take(self._pairs[1], 0)
+        return np.concatenate([alone, together >= -space.tolerance])
 
     def bounds(self, space: Space, limits: Floats, regime: Ints, face: Ints) -> Floats:
         """The least bound on each form, for some regimes on some faces."""
-        listed, width = self._listed[regime], len(space.bounds) + 1
-        bounds = np.tile(np.append(space.bounds, 0.0), (len(regime), 1))
-        places = np.arange(len(regime))[:, None] * width + self._form[listed]
-        np.minimum.at(bounds.ravel(), places.ravel(), limits[listed, face[:, None]].ravel())
+        listed, bounds = self._listed.T.take(regime, 1), space.bounds_and_zero[None].repeat(len(regime), 0)
+        places = self._form.take(listed) + np.arange(0, bounds.size, bounds.shape[1])
+        np.minimum.at(bounds.ravel(), places.ravel(), limits.take(listed * limits.shape[1] + face).ravel())
         return bounds[:, :-1]
 
 

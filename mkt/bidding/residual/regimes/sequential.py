@@ -61,7 +61,7 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
     scenario = np.array([patch.scenario for patch in rivals.intraday])[pairs.intraday[matches.face]]
     base, quantities = volumes.earnings(problem, matches, scenario, prices)
     kept = np.flatnonzero(may_beat(-np.inf if limits.known is None else limits.known, scenario, base, [quantities]))
-    allowed = _allowed_ranks(problem, rivals.levels, taken[matches.regime[kept]], prices[kept])
+    allowed = _allowed_ranks(problem, rivals.levels, taken.take(matches.regime[kept], 0), prices.take(kept, 0))
     kept = kept[possible := allowed.space.holds_any(allowed.bounds)]
     matches, scenario, base = matches.some(kept), scenario[kept], base[kept]
     regions = quantities.some(kept), allowed.some(possible)
@@ -131,7 +131,7 @@ def _with_prices(matches: Matches, pairs: _Pairs, rivals: Rivals, same: float, *
     for stage, (patches, patch, offer) in enumerate((day_ahead, intraday)):
         if patches:
             which, price = _priced(patches, patch[matches.face], offer[matches.face], rivals.levels, same, ends=ends)
-            matches, prices = matches.some(which), prices[which]
+            matches, prices = matches.some(which), prices.take(which, 0)
             prices[:, stage] = price
     return matches, prices
 
@@ -140,15 +140,15 @@ def _priced(
     patches: list[Patch], patch: Ints, offer: Ints, levels: dict[int, Levels], same: float, *, ends: bool
 ) -> tuple[Ints, Floats]:
     """For each of some patches, its own price, or the offer's levels between its sides' and, with `ends`, those too."""
-    breaks, low, high = np.array([(one.breaks, one.low, one.high) for one in patches])[patch].T
+    breaks, low, high = np.array([(one.breaks, one.low, one.high) for one in patches]).T.take(patch, 1)
     at_low, at_high = np.flatnonzero((breaks == 0) | ends), np.flatnonzero((high > low + same) & ends)
     which, prices = [at_low, at_high], [low[at_low], high[at_high]]
     for number in set(offer.tolist()):
         values, mine = np.sort(SELLS[number] * levels[number].values), np.flatnonzero(offer == number)
-        start = np.searchsorted(values, low[mine] + same, side="right")
-        count = (np.searchsorted(values, high[mine] - same) - start).clip(min=0)
-        which.append(np.repeat(mine, count))
-        prices.append(values[np.arange(count.sum()) + np.repeat(start + count - count.cumsum(), count)])
+        start = values.searchsorted(low[mine] + same, side="right")
+        count = np.maximum(values.searchsorted(high[mine] - same) - start, 0)
+        which.append(mine.repeat(count))
+        prices.append(values[np.arange(count.sum()) + (start + count - count.cumsum()).repeat(count)])
     return np.concatenate(which), np.concatenate(prices)
 
 
@@ -230,7 +230,7 @@ def _bindings(block: Block, sold: int, up: int, down: int, kinks: bool) -> Itera
 
 def _ranks(levels: Levels, price: Floats, tolerance: float) -> tuple[Ints, Ints]:
     """The lowest level that is not below each price, and the highest that is not above it."""
-    return np.searchsorted(levels.values, price - tolerance), np.searchsorted(levels.values, price + tolerance) - 1
+    return levels.values.searchsorted(price - tolerance), levels.values.searchsorted(price + tolerance) - 1
 
 
 @lru_cache(maxsize=8)

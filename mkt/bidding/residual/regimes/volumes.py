@@ -92,7 +92,8 @@ class Matches:
     bounds: Floats
 
     def some(self, chosen: Ints | Bools) -> "Matches":
-        return Matches(self.regime[chosen], self.face[chosen], self.parameters, self.space, self.bounds[chosen])
+        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        return Matches(self.regime[rows], self.face[rows], self.parameters, self.space, self.bounds.take(rows, 0))
 
 
 def blocks_of(problem: Problem) -> tuple[Block, ...]:
@@ -128,7 +129,8 @@ def padded(polygons: Sequence[Sequence[Point]]) -> Floats:
 
 def extents(corners: Floats, normals: Normals) -> Floats:
     """How far each polygon extends along each normal, and then against each."""
-    return np.asarray((corners @ np.vstack([normals, np.negative(normals)]).T).max(axis=1))
+    along = np.array(normals) @ corners.transpose(1, 2, 0)  # corner × normal × polygon
+    return np.concatenate([along.max(axis=0), -along.min(axis=0)]).T
 
 
 class Volumes:
@@ -169,9 +171,9 @@ class Volumes:
         parameters, found = np.column_stack([np.ones(len(extent)), extent]), []
         for number in sorted(self._by_kind.keys() & set(kind.tolist())):
             deadline.check()
-            members, (regimes, conditions) = np.flatnonzero(kind == number), self._by_kind[number]
-            limits = conditions.limits(parameters[members])
-            regime, face = np.nonzero(conditions.possible(space, limits))
+            members, (regimes, conditions) = (kind == number).nonzero()[0], self._by_kind[number]
+            limits = conditions.limits(parameters.take(members, 0))
+            regime, face = conditions.possible(space, limits).nonzero()
             found.append((regimes[regime], members[face], conditions.bounds(space, limits, regime, face)))
         regime, face, bounds = map(np.concatenate, zip(*found, strict=True))
         bounds = space.tightened(bounds)
@@ -180,10 +182,10 @@ class Volumes:
     def earnings(self, problem: Problem, matches: Matches, scenario: Ints, prices: Floats) -> tuple[Floats, Region]:
         """Each match's profit at its two prices, times its probability: a base, and terms in the quantities."""
         costs, count = SELLS * problem.costs.prices * [[not problem.updating], [1], [1]], len(problem.capacity)
-        profit = np.einsum("ms,msf->mf", prices, self._sales[matches.regime])
-        profit -= np.einsum("rbof,ob->rf", self._volumes, costs)[matches.regime]
+        profit = np.einsum("ms,msf->mf", prices, self._sales.take(matches.regime, 0))
+        profit -= np.einsum("rbof,ob->rf", self._volumes, costs).take(matches.regime, 0)
         profit *= problem.scenarios.probability[scenario, None]
-        base = np.einsum("mf,mf->m", profit[:, count:], matches.parameters[matches.face])
+        base = np.einsum("mf,mf->m", profit[:, count:], matches.parameters.take(matches.face, 0))
         base += problem.scenarios.probability[scenario] * (
             problem.contract_value - problem.contract[0].sum() * prices[:, 0]
         )
@@ -196,12 +198,14 @@ class Volumes:
         them. With the blocks by falling slope, one that gains stands for itself and all before it, weighted by the
         step down to the next slope; one that loses, for minus itself and all after it.
         """
-        order = np.argsort(-slopes, axis=1, kind="stable")
-        ordered, bits = np.take_along_axis(slopes, order, axis=1), 1 << (slopes.shape[1] - 1 - order)
-        up_to_here, from_here = bits.cumsum(axis=1), bits[:, ::-1].cumsum(axis=1)[:, ::-1]
-        gains = -np.diff(ordered.clip(min=0), axis=1, append=0.0)
-        losses = -np.diff(ordered.clip(max=0), axis=1, prepend=0.0)
-        return np.where(ordered > 0, self._sum_of[up_to_here], self._minus_sum_of[from_here]), gains + losses
+        order, count = (-slopes).argsort(axis=1, kind="stable").T, slopes.shape[1]  # place × match
+        ordered, bits = slopes[np.arange(len(slopes)), order], 1 << (count - 1 - order)
+        up_to_here = bits.cumsum(axis=0)
+        from_here, gains, losses = 2**count - 1 - up_to_here + bits, np.maximum(ordered, 0.0), np.maximum(-ordered, 0.0)
+        gains[:-1] -= gains[1:]
+        losses[1:] -= losses[:-1]
+        term = np.where(ordered > 0, self._sum_of[up_to_here], self._minus_sum_of[from_here])
+        return term.T, (gains + losses).T
 
     def at(self, matches: Matches, quantity: Floats) -> Floats:
         """The volumes, as match × offer × block."""
