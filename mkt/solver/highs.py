@@ -1,5 +1,7 @@
 """Handing a programme to HiGHS, with every return value checked."""
 
+import weakref
+from collections import deque
 from typing import Any
 
 import highspy
@@ -12,6 +14,7 @@ from mkt.solver.program import Program
 Option = bool | int | float | str
 Status = highspy.HighsModelStatus
 FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_idle: deque[Any] = deque(maxlen=8)
 
 
 def version() -> str:
@@ -29,9 +32,27 @@ def set_options(highs: Any, **options: Option) -> None:
         checked(highs.setOptionValue(name, value), f"set the option {name} to {value}")
 
 
-def load(program: Program, integer: Bools | None = None, **options: Option) -> Any:
-    """A silent, single-threaded HiGHS instance that holds the programme."""
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+def lent(owner: object) -> Any:
+    """An instance that serves another once its owner is gone, since making one takes as long as a small solve.
+
+    Its model, basis and random numbers start afresh. Its options and its clock do not, so it suits no time limit.
+    """
+    try:
+        highs = _idle.pop()
+    except IndexError:
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    weakref.finalize(owner, _take_back, highs).atexit = False
+    return highs
+
+
+def _take_back(highs: Any) -> None:
+    highs.clearModel()
+    _idle.append(highs)
+
+
+def load(program: Program, integer: Bools | None = None, into: Any = None, **options: Option) -> Any:
+    """A silent, single-threaded HiGHS instance that holds the programme. By default it is a new one."""
+    highs = highspy.Highs() if into is None else into  # type: ignore[no-untyped-call]
     set_options(highs, output_flag=False, threads=1, **options)
     matrix = program.matrix if program.matrix.format in ("csc", "csr") else program.matrix.tocsc()
     layout = highspy.MatrixFormat.kColwise if matrix.format == "csc" else highspy.MatrixFormat.kRowwise

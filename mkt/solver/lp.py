@@ -9,7 +9,7 @@ import numpy as np
 
 from mkt.arrays import Floats, Sparse
 from mkt.errors import InfeasibleError, SolverError
-from mkt.solver.highs import Option, Status, checked, load, run, set_options
+from mkt.solver.highs import Option, Status, checked, lent, load, run, set_options
 from mkt.solver.program import Program
 
 Bounds = tuple[Floats, Floats]
@@ -41,8 +41,9 @@ class Solution:
 class Solver:
     def __init__(self, program: Program, **options: Option) -> None:
         rows, columns = program.matrix.shape
-        presolve = "on" if columns >= PRESOLVE_FROM else "off"
-        self._highs = load(program, None, **{"presolve": presolve, "solver": "simplex", **options})
+        large = columns >= PRESOLVE_FROM
+        usual: dict[str, Option] = {"presolve": "on" if large else "off", "solver": "simplex"}
+        self._highs = load(program, None, None if large or options else lent(self), **usual | options)
         self._columns = np.arange(columns, dtype=np.int32)
         self._rows = np.arange(rows, dtype=np.int32)
         self.cost = program.cost
