@@ -37,7 +37,7 @@ def test_a_used_instance_finds_the_same_optimum_as_a_new_one(monkeypatch):
 
 
 def test_two_solvers_never_share_an_instance_nor_inherit_an_option():
-    with pytest.raises(SolverError, match="[Ii]teration limit"):
+    with pytest.raises(SolverError, match="Iteration limit"):
         lp.Solver(tied(0), simplex_iteration_limit=0).solve()
     program = tied(1)
     first, second = lp.Solver(program), lp.Solver(replace(program, cost=2 * program.cost))
