@@ -1,15 +1,17 @@
-"""A strategic firm's best bids. Methods are registered here, and each says what it cannot take."""
+"""A strategic firm's best bids. Methods are registered here, and each says what it cannot take.
+
+Those that few runs need are imported when they are first used.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 from mkt.arrays import Floats
-from mkt.bidding import kkt, portfolio, residual
+from mkt.bidding import residual
 from mkt.bidding.blocks.best import best_offers
 from mkt.bidding.certificate import certify
 from mkt.bidding.problem import Firm, Problem, Response, SearchOptions
-from mkt.bidding.several_firms import in_turns
 from mkt.errors import InputError
 from mkt.market.clearing.sessions import INTRADAY_ONLY, Clearing
 from mkt.market.designs import Design
@@ -24,10 +26,22 @@ class Method:
     objection: Callable[[System, Firm], str | None] = lambda system, firm: None
 
 
+def _by_kkt(problem: Problem, options: SearchOptions) -> Response:
+    from mkt.bidding import kkt
+
+    return best_offers(kkt.SEARCHER, problem, options)
+
+
+def _by_curves(problem: Problem, options: SearchOptions) -> Response:
+    from mkt.bidding import portfolio, several_firms
+
+    return several_firms.in_turns(portfolio.best_curves, problem, options)
+
+
 METHODS = {  # `auto` takes the first for the firm's kind of bidding that has no objection
     "residual": Method("blocks", partial(best_offers, residual.SEARCHER), residual.objection),
-    "kkt": Method("blocks", partial(best_offers, kkt.SEARCHER)),
-    "portfolio": Method("portfolio", partial(in_turns, portfolio.best_curves)),
+    "kkt": Method("blocks", _by_kkt),
+    "portfolio": Method("portfolio", _by_curves),
 }
 
 

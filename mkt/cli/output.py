@@ -11,7 +11,8 @@ import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import typer
@@ -84,18 +85,27 @@ class Voice:
 
     @contextmanager
     def _spinner(self) -> Iterator[None]:
-        from rich.console import Console
-        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-        columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-        line = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-        task = line.add_task("Reading the case", total=None)
+        started, step, shown = time.monotonic(), ["Reading the case"], ExitStack()
 
         class Steps(logging.Handler):
             def emit(self, record: logging.LogRecord) -> None:
-                line.update(task, description=record.getMessage())
+                step[0] = record.getMessage()
 
-        logger, steps, delay = logging.getLogger("mkt"), Steps(), threading.Timer(MOMENT_SECONDS, line.start)
+        def show() -> None:  # a short run is over before this, and is spared the imports
+            from rich.console import Console
+            from rich.live import Live
+            from rich.spinner import Spinner
+            from rich.text import Text
+
+            def line() -> Spinner:
+                elapsed = str(timedelta(seconds=int(time.monotonic() - started)))
+                spinner.update(text=Text.assemble(f"{step[0]} ", (elapsed, "progress.elapsed")))
+                return spinner
+
+            spinner, screen = Spinner("dots", style="progress.spinner"), Console(stderr=True)
+            shown.enter_context(Live(console=screen, get_renderable=line, transient=True, redirect_stdout=False))
+
+        logger, steps, delay = logging.getLogger("mkt"), Steps(), threading.Timer(MOMENT_SECONDS, show)
         logger.setLevel(logging.INFO)
         logger.addHandler(steps)
         delay.start()
@@ -105,8 +115,7 @@ class Voice:
             delay.cancel()
             delay.join()
             logger.removeHandler(steps)
-            if line.live.is_started:
-                line.stop()
+            shown.close()
 
     @contextmanager
     def progress(self, things: str) -> Iterator[Callable[[int, int], None] | None]:

@@ -11,23 +11,25 @@ from importlib import import_module
 
 from mkt.execution.loading import for_good, spare_numpy
 
+NEVER_USED = ("pyarrow._azurefs", "pyarrow._gcsfs", "pyarrow._hdfs", "pyarrow._s3fs")  # every file here is local
+
 
 @contextmanager
 def lean(arguments: Sequence[str]) -> Iterator[None]:
-    """Off a cluster, dask looks as if it were not installed.
+    """Some modules look as if they were not installed; on a cluster, dask does not.
 
     Where it is, xarray imports it and much of scipy with it, only to find that an array is not one of dask's.
     """
-    hidden = "dask" not in sys.modules and not any(argument.startswith("--scheduler") for argument in arguments)
-    if hidden:
-        sys.modules["dask"] = None  # type: ignore[assignment]
+    on_cluster = any(argument.startswith("--scheduler") for argument in arguments)
+    hidden = [name for name in (*NEVER_USED, *["dask"] * (not on_cluster)) if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the metadata of every package
     atexit.register(gc.freeze)  # or Python searches every object for cycles, several times, as it ends
     try:
         yield
     finally:
-        if hidden:
-            del sys.modules["dask"]
+        for name in hidden:
+            del sys.modules[name]
 
 
 @cache

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from rich.cells import cell_len
 
@@ -44,6 +44,22 @@ def fitted(columns: list[Column], width: int) -> Iterator[Part]:
     else:
         for row in range(len(columns[0].cells)):
             yield from (f"{one.name}: {one.cells[row]}" for one in columns)
+
+
+def lines_of(columns: list[Column], *, ruled: bool) -> list[str]:
+    """The names, a rule, and the rows. Unless it is `ruled`, it is drawn in ASCII."""
+    widths = [max(cell_len(line) for cell in (one.name, *one.cells) for line in cell.split("\n")) for one in columns]
+
+    def padded(text: str, column: Column, width: int) -> str:
+        spaces = " " * (width - cell_len(text))
+        return spaces + text if column.numeric else text + spaces
+
+    head, *rows = (
+        (" " * GAP if ruled else " | ").join(map(padded, line, columns, widths))
+        for row in zip(*([one.name, *one.cells] for one in columns), strict=True)
+        for line in zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
+    )
+    return [head, "─" * cell_len(head) if ruled else "-+-".join("-" * width for width in widths), *rows]
 
 
 def wrapped(text: str, width: int) -> list[str]:

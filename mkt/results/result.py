@@ -64,8 +64,11 @@ class Result:
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
             raise KeyError(f"There is no table '{name}'. {suggest(name, self.tables)}")
-        table = self.tables[name]
-        return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+        table = self.tables[name].copy(deep=False)
+        for column, kind in table.dtypes.items():
+            if isinstance(kind, pd.CategoricalDtype):
+                table[column] = table[column].astype("str")
+        return table
 
     def __repr__(self) -> str:
         facts = [f"tables: {', '.join(self.tables) or 'none'}"]
@@ -85,9 +88,9 @@ class Result:
     @property
     def summary(self) -> pd.DataFrame:
         """The metrics down, and the designs across."""
-        table, keys = self["summary"], [*self.varied, "metric"]
-        wide = table.pivot(index=keys, columns="design", values="value")
-        return wide.loc[table.set_index(keys).index.unique(), table["design"].unique()]
+        keys = [*self.varied, "metric"]
+        labels, values = _spread(self["summary"], keys, "design", "value")
+        return values.set_axis(pd.MultiIndex.from_frame(labels) if self.varied else pd.Index(labels["metric"]))
 
     def dataset(self, name: str) -> "xr.Dataset":
         """A table with its labels as dimensions. Times are in UTC. Rows with the same labels are counted by `row`."""
@@ -100,6 +103,28 @@ class Result:
             keys.append("row")
         dataset: xr.Dataset = table.set_index(keys).to_xarray()
         return dataset
+
+
+def wide(table: pd.DataFrame, across: str, value: str) -> pd.DataFrame:
+    """One column for each label of `across`, in the table's own order."""
+    parts = _spread(table, [name for name in table if name not in (across, value)], across, value)
+    return pd.concat(parts, axis=1).rename_axis(columns=across)
+
+
+def _spread(table: pd.DataFrame, keys: list[str], across: str, value: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows' labels, and their values. A pivot would sort them, and takes ten times as long on a small table."""
+    row = np.zeros(len(table), dtype=int)
+    for key in keys:
+        codes, found = table[key].factorize(use_na_sentinel=False)
+        row = pd.factorize(row * len(found) + codes)[0]
+    (column, names), first = table[across].factorize(use_na_sentinel=False), np.unique(row, return_index=True)[1]
+    place = np.full((len(names), len(first)), -1)
+    place[column, row] = np.arange(len(table))
+    if np.count_nonzero(place >= 0) < len(table):
+        raise ValueError(f"Several rows have the same labels, so '{value}' cannot be spread by '{across}'.")
+    columns = {number: table[value].array.take(rows, allow_fill=True) for number, rows in enumerate(place)}
+    labels = pd.DataFrame({key: table[key].array.take(first) for key in keys})
+    return labels, pd.DataFrame(columns).set_axis(names.rename(across), axis=1)
 
 
 def long_table(axes: Sequence[Axis], **values: ArrayLike) -> pd.DataFrame:

@@ -2,20 +2,18 @@
 
 import os
 import re
+import shutil
+import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from mkt.results.findings import findings, firms_of
-from mkt.results.layout import Column, fitted, wrapped
-from mkt.results.result import LABELS, Result
+from mkt.results.layout import Column, fitted, lines_of, wrapped
+from mkt.results.result import LABELS, Result, wide
 
 MOST_ROWS = 40
 MOST_SCENARIOS = 200
@@ -69,14 +67,19 @@ GENERATED = {
 Section = tuple[str, pd.DataFrame]
 
 
-def console() -> Console:
-    plain = Console(markup=False, emoji=False, highlight=False)
-    return plain if _bounded(plain) else Console(markup=False, emoji=False, highlight=False, width=PIPED_WIDTH)
-
-
-def _bounded(terminal: Console) -> bool:
+def _width() -> int | None:
+    """None if the output is piped, and COLUMNS is not set."""
     columns = os.environ.get("COLUMNS", "")
-    return terminal.is_terminal or (columns.isdecimal() and int(columns) > 0)
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() or (columns.isdecimal() and int(columns)) else None
+
+
+def _print(lines: list[str], style: str = "") -> None:
+    if style and sys.stdout.isatty():
+        from rich.console import Console
+
+        Console().out("\n".join(lines), style=style, highlight=False)
+    else:
+        print("\n".join(lines))
 
 
 def printable(name: Any) -> str:
@@ -96,13 +99,11 @@ def figure(value: Any, name: Any = "") -> str:
 
 def print_text(text: str, style: str = "") -> None:
     """Wrapped at spaces. Piped, a line stays whole unless COLUMNS is set."""
-    terminal = console()
-    for line in wrapped(text, terminal.width) if _bounded(terminal) else [text]:
-        terminal.print(Text(line, style=style), soft_wrap=True)
+    _print(wrapped(text, width) if (width := _width()) else [text], style)
 
 
 def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> None:
-    rows, terminal = frame.head(most_rows).to_dict("records"), console()
+    rows = frame.head(most_rows).to_dict("records")
     last_label = max((place for place, name in enumerate(frame) if name in ROW_LABELS), default=0)
     columns = [
         Column(
@@ -113,26 +114,25 @@ def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> 
         )
         for place, name in enumerate(frame)
     ]
-    terminal.print()
+    print()
     print_text(printable(title), "bold")
-    for before, part in pairwise([title, *fitted(columns, terminal.width)]):
+    for before, part in pairwise([title, *fitted(columns, _width() or PIPED_WIDTH)]):
         if not isinstance(before, str):
-            terminal.print()
+            print()
         if isinstance(part, str):
             print_text(part)
         else:
-            terminal.print(_table(part))
+            _print_columns(part)
     if len(frame) > most_rows:
         print_text(f"... and {len(frame) - most_rows:,} more rows.")
 
 
-def _table(columns: list[Column]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for column in columns:
-        table.add_column(Text(column.name), justify="right" if column.numeric else "left", overflow="fold")
-    for row in zip(*(column.cells for column in columns), strict=True):
-        table.add_row(*map(Text, row))
-    return table
+def _print_columns(columns: list[Column]) -> None:
+    """Where the output cannot take a ruled line, the columns are parted by bars."""
+    ruled = (sys.stdout.encoding or "utf").lower().startswith("utf")
+    head, rule, *rows = lines_of(columns, ruled=ruled)
+    _print([head], "bold")
+    _print([rule, *rows])
 
 
 def show(result: Result) -> None:
@@ -142,7 +142,7 @@ def show(result: Result) -> None:
     for title, frame in _sections(result):
         print_table(title, frame, len(frame) if result.command in ("sweep", "compare") else MOST_ROWS)
     if result.command == "run" and len(causes := result.tables.get("causes", ())):
-        console().print()
+        print()
         print_text("Prices at the cap or the floor", "bold")
         counted = "period " * ("period" in result["causes"])
         when = result["causes"].rename(columns=dict.fromkeys(("period", "time"), "scenario"))
@@ -260,10 +260,3 @@ def _offers(offers: pd.DataFrame) -> pd.DataFrame:
     ]
     curves = offers.assign(offer=[f"{figure(row.quantity)} MW at {figure(row.price)}" for row in offers.itertuples()])
     return wide(curves.drop(columns=["price", "quantity"]), "design", "offer")
-
-
-def wide(table: pd.DataFrame, across: str, value: str) -> pd.DataFrame:
-    """One column for each label of `across`, in the table's own order."""
-    keys = [name for name in table if name not in (across, value)]
-    spread = table.pivot(index=keys, columns=across, values=value)
-    return spread.loc[table.set_index(keys).index.unique(), table[across].unique()].reset_index(allow_duplicates=True)

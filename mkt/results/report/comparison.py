@@ -3,8 +3,7 @@
 from mkt.results.findings import amount, currency
 from mkt.results.report.parts import OTHERS, Parts, by, chart, listing, numbers, text
 from mkt.results.report.terms import term
-from mkt.results.result import Result
-from mkt.results.terminal import wide
+from mkt.results.result import Result, wide
 
 DRAWN = ("gain", "consumer_cost", "hhi")
 

@@ -7,8 +7,8 @@ from mkt.results.findings import amount, currency
 from mkt.results.report.parts import BLACK, COLOURS, DASHES, Parts, Trace, by, chart, counted, line
 from mkt.results.report.terms import term
 from mkt.results.report.wording import in_money
-from mkt.results.result import Result
-from mkt.results.terminal import FINE, HIDDEN, wide
+from mkt.results.result import Result, wide
+from mkt.results.terminal import FINE, HIDDEN
 
 BILL = "consumer_payment"
 LEADING = ("gain", BILL, "consumer_cost")
