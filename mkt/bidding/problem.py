@@ -13,6 +13,7 @@ from mkt.market.clearing.sessions import Clearing
 from mkt.solver.milp import Limits
 
 NEAR_BOUND = 0.01  # of the bound: a profit that is further below it is pointed out
+WORTH_DEVIATING = 1e-3  # of a firm's profit: a smaller gain does not upset an equilibrium
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,12 @@ import numpy as np
 from mkt.arrays import Floats
 from mkt.bidding.portfolio import PLANNING_SCENARIOS, planning_sample
 from mkt.bidding.portfolio.steps import Lattice
-from mkt.bidding.problem import Attempt, Problem, Response, SearchOptions
+from mkt.bidding.problem import WORTH_DEVIATING, Attempt, Problem, Response, SearchOptions
 from mkt.market.bids import DAY_AHEAD, Bids, Curve
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, TOGETHER, Clearing
 from mkt.solver import deadline
 
 Answer = Callable[[Problem, SearchOptions], Response]
-TOLERANCE = 1e-3  # of a firm's profit: a smaller gain is no reason to deviate
 VISIBLE = 0.005
 ROUNDS, PLANNING_ROUNDS, WAR_ROUNDS = 8, 3, 14  # on each tick; a round of undercutting takes off two
 COARSEST, FINER = 1 / 25, 10.0  # at least this of the range of prices; and from each tick to the next
@@ -182,4 +181,4 @@ def _alone(problem: Problem, name: str, bids: Bids) -> Problem:
 
 
 def _tolerance(profit: Floats) -> Floats:
-    return np.maximum(TOLERANCE * np.abs(profit), VISIBLE)
+    return np.maximum(WORTH_DEVIATING * np.abs(profit), VISIBLE)

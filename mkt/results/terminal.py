@@ -79,7 +79,7 @@ def _print(lines: list[str], style: str = "") -> None:
 
         Console().out("\n".join(lines), style=style, highlight=False)
     else:
-        print("\n".join(lines))
+        print("\n".join(lines), flush=True)  # or what is said on standard error would overtake it
 
 
 def printable(name: Any) -> str:

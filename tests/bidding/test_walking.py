@@ -8,6 +8,7 @@ from support.cases import CONDUCTS, awkward, seeds
 
 from mkt.bidding import respond
 from mkt.bidding.blocks import robust
+from mkt.bidding.blocks.search import Search
 from mkt.bidding.problem import Problem, SearchOptions
 from mkt.bidding.residual import joint, promising, sequential, walking
 from mkt.bidding.residual.tracing import Reach
@@ -122,6 +123,25 @@ def test_so_it_does_among_many_rivals_while_it_drops_cells(monkeypatch, sessions
             found.append((response.play.profit, response.bound))
         assert found[0] == pytest.approx(found[1], abs=0.05)
     assert np.concatenate(kept).mean() < 0.8
+
+
+@pytest.mark.parametrize(
+    ("best", "ends", "looked_at"),
+    [(99, True, [7]), (90, True, [7, 19]), (50, True, [7, 19, 91]), (5, True, [7, 19, 91]), (50, False, [7])],
+)
+def test_hopes_fall_until_one_is_met_or_time_runs_out(monkeypatch, best, ends, looked_at):
+    """A hundred cells promise 1 to 100, and 10 is known. The hopes are the 7th and the 19th highest, 94 and 82."""
+    monkeypatch.setattr(promising, "MANY_CELLS", 2)
+    most, counts = np.arange(1.0, 101), []
+
+    def search(kept, limits):
+        counts.append(kept.sum())
+        assert kept[most > limits.known].all()
+        return Search("a plan" if best > limits.known else None, max(best, limits.known), proven=ends)
+
+    found = promising.from_the_top(most, search, Limits(known=10.0))
+    assert (counts, found.proven) == (looked_at, ends)
+    assert found.bound == (max(best, 10) if ends else 94)
 
 
 def test_the_ceiling_is_never_below_a_replay_and_mostly_equals_it():

@@ -16,13 +16,14 @@ finally:
 SLOW = {"dask", "distributed", "jinja2", "linopy", "lxml", "plotly", "python_calamine", "scipy.optimize", "sklearn"}
 NOT_FOR_ONE_PERIOD = SLOW | {"xarray", "scipy.linalg", "scipy.special", "mkt.results.report", "mkt.studies.simulation"}
 READERS = {"mkt.inputs.matpower", "mkt.inputs.plants", "mkt.inputs.table"}
+NOT_FOR_BLOCKS = {"mkt.bidding.kkt", "mkt.bidding.portfolio", "rich.console"}
 
 
 @pytest.mark.parametrize(
     ("words", "needless"),
     [
         (["--help"], NOT_FOR_ONE_PERIOD | {"highspy", "numpy", "pandas", "pyarrow", "scipy", "yaml", "mkt.api"}),
-        (["run", "nordic"], NOT_FOR_ONE_PERIOD | READERS | {"numpy.f2py", "numpy.testing"}),
+        (["run", "nordic"], NOT_FOR_ONE_PERIOD | READERS | NOT_FOR_BLOCKS | {"numpy.f2py", "numpy.testing"}),
         (["simulate", "--hours", "2", "--design", "competitive"], SLOW),
         (["simulate", "--hours", "1", "--design", "sequential"], SLOW),
     ],

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from support.cases import random_case
 
 from mkt.market import routing
-from mkt.market.clearing import auction
+from mkt.market.clearing import auction, cuts
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
 from mkt.market.lines import Lines, islands
 from mkt.studies.systems import scenarios_of, system_of
@@ -63,3 +63,17 @@ def test_islands_are_numbered_as_scipy_numbers_them(seed):
     start, end = np.random.default_rng(seed).integers(0, 40, (2, 3 * seed))
     links = sparse.coo_array((np.ones(len(start)), (start, end)), shape=(40, 40))
     assert islands(40, start, end).tolist() == connected_components(links, directed=False)[1].tolist()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_exports_and_one_flow_for_each_loop_give_all_flows(seed):
+    """The lines may be parallel, and leave islands."""
+    draw = np.random.default_rng(seed)
+    nodes, count = draw.integers(2, 8), draw.integers(1, 11)
+    start = draw.integers(0, nodes, count)
+    end, flow = (start + draw.integers(1, nodes, count)) % nodes, draw.normal(0, 8, (3, count))
+    leaving = np.eye(nodes)[start] - np.eye(nodes)[end]
+    forest = cuts.forest_of(nodes, tuple(start.tolist()), tuple(end.tolist()))
+    assert len(forest.closing) == count - np.linalg.matrix_rank(leaving)
+    found = flow @ leaving @ forest.of_exports + flow[:, forest.closing] @ forest.of_given
+    np.testing.assert_allclose(found, flow, atol=1e-12)

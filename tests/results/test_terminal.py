@@ -1,5 +1,6 @@
 """In a narrow terminal, tables are split. No name or number is folded, cut or lost."""
 
+import io
 import sys
 from collections import Counter
 
@@ -87,3 +88,16 @@ def test_a_note_is_wrapped_only_on_a_terminal(monkeypatch, capsys, tty, lines):
     Voice(quiet=False).note("day-ahead " * 8)
     said = capsys.readouterr().err
     assert len(said.splitlines()) == lines and said.split() == ["Note:", *["day-ahead"] * 8]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "expected"),
+    [
+        ("utf-8", ["unit     profit", "───────────────", "a      1,200.00", "long      -3.50"]),
+        ("cp1252", ["unit |   profit", "-----+---------", "a    | 1,200.00", "long |    -3.50"]),
+    ],
+)
+def test_a_table_is_aligned_and_written_at_once(monkeypatch, encoding, expected):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(pipe := io.BytesIO(), encoding))
+    terminal.print_table("Units", pd.DataFrame({"unit": ["a", "long"], "profit": [1200.0, -3.5]}))
+    assert pipe.getvalue().decode(encoding).splitlines() == ["", "Units", *expected]

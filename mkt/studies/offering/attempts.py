@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mkt.bidding.problem import Attempt
-from mkt.bidding.several_firms import TOLERANCE
+from mkt.bidding.problem import WORTH_DEVIATING, Attempt
 
 ENDINGS = {"cycle": "went round in a cycle", "unsettled": "did not settle"}
 
@@ -24,8 +23,8 @@ def attempt_notes(attempts: tuple[Attempt, ...]) -> Iterator[str]:
     first, most = attempts[0], attempts[0].deviation_gains.max()
     if first.ending == "equilibrium":
         yield (
-            f"an equilibrium: no firm can add more than {TOLERANCE:.1%} to its profit by other curves on the tick "
-            "and lot that tie with no rival's offer."
+            f"an equilibrium: no firm can add more than {WORTH_DEVIATING:.1%} to its profit by other curves on the "
+            "tick and lot that tie with no rival's offer."
         )
     elif first.ending in ENDINGS:
         ranges = (
@@ -39,7 +38,7 @@ def attempt_notes(attempts: tuple[Attempt, ...]) -> Iterator[str]:
     else:
         yield "no firm was found to gain by deviating, but their answers are not proven best."
     profits, prices = (np.array([getattr(one, name)[0] for one in attempts]) for name in ("profit", "price"))
-    if np.ptp(profits) > TOLERANCE * np.abs(profits).max() + 0.005 or len({one.ending for one in attempts}) > 1:
+    if np.ptp(profits) > WORTH_DEVIATING * np.abs(profits).max() + 0.005 or len({one.ending for one in attempts}) > 1:
         yield (
             f"other starts or orders end differently: profits from {profits.min():,.2f} to {profits.max():,.2f}, and "
             f"mean prices from {prices.min():,.2f} to {prices.max():,.2f}. See the table 'attempts'."

@@ -27,7 +27,7 @@ from mkt.solver.regions import Region, may_beat
 from mkt.solver.surface import NEIGHBOURING
 
 FULL, PART, NONE, MOOT = range(4)  # how much of an offer is taken; it is moot if the block has nothing to buy back
-MOST_BLOCKS = 4
+MOST_LISTED_BLOCKS = 4
 MOST_REGIMES = 3000  # with more, listing them takes longer than it saves
 FINEST_LOT = 100  # tolerances
 NO_EDGE = -1
@@ -47,7 +47,7 @@ class _Pairs(NamedTuple):
 def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) -> Search | None:
     """None unless the firm is one unit of few blocks, and the rivals' cells have few directions."""
     blocks, lot = regimes.blocks_of(problem), robust * problem.rules.lot
-    if len(set(problem.unit)) > 1 or len(blocks) > MOST_BLOCKS or (robust and _may_tie(problem, rivals)):
+    if len(set(problem.unit)) > 1 or len(blocks) > MOST_LISTED_BLOCKS or (robust and _may_tie(problem, rivals)):
         return None
     normals = regimes.normals_of(direction for prices in rivals.cells for direction in prices.directions)
     if not normals or 0 < lot < FINEST_LOT * rivals.tolerance:
