@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mkt.execution.checkpoints import Checkpoints
+from mkt.execution.memory import give_back
 from mkt.execution.workers import Workers
 from mkt.results.folder import Folder
 from mkt.results.result import Result
@@ -78,6 +79,7 @@ class Tasks:
                     f"The run was carried on across versions of mkt ({', '.join(versions)}), which may settle on "
                     "different offers. Run it again to have all from this version."
                 )
+            give_back()
             self._folder.save(result, csv=csv, files=files)
 
     def _advance(self, count: int) -> None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mkt.arrays import Floats, Ints
 from mkt.case.arrays import Labelled
+from mkt.execution.memory import give_back
 from mkt.market.designs import DESIGNS
 from mkt.market.forward import Forward
 from mkt.results.growing import GrowingTables
@@ -41,8 +42,10 @@ def year_tables(case: Labelled, simulator: Simulator, sample: Sample, played: di
         played[design] = {key: values for key, values in played[design].items() if not key.startswith("at_cost/")}
     by_hour = GrowingTables()
     for design in list(played):
+        give_back()
         for tables in books.by_hour(design, played.pop(design)):
             by_hour.add(design, tables)
+    give_back()
     return {**by_design(parts), **by_hour.tables(), **_intervals(hourly, common), "units": unit_table(case)}
 
 
