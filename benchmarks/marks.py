@@ -121,7 +121,7 @@ def _start(bench: Bench) -> Mark:
         ours.append(bench.command("run", "nordic", repeat=repeat))
         theirs += [bench.command("run", "nordic", repeat=repeat, code=bench.release).seconds] if bench.release else []
     seconds = median(run.seconds for run in ours)
-    beside = f", {median(theirs) / seconds:.1f} times faster than {RELEASE}" if theirs else ""
+    beside = f", against {median(theirs):.2f} s for {RELEASE}" if theirs else ""
     work, sound = f"`mkt run nordic`, the median of {len(ours)}", all(run.status == 0 for run in ours)
     return Mark(work, f"{seconds:.2f} s{beside}", seconds, 1.2, 0.7, sound=sound)
 

@@ -15,6 +15,7 @@ from mkt.solver.lp import Solver
 from mkt.solver.program import Program
 
 ROUNDINGS = 4  # tolerances by which a node may exceed a piece
+PADDING = 6  # times as many rows, up to which groups filled to one length are quicker to go through than ragged ones
 FEW_GROUPS = 4  # with no more to settle, it pays to go by their pieces
 AT_ONCE = 500_000  # bounds that are copied; more only cost memory
 NEVER = -1e30  # a value that sums without overflow
@@ -119,8 +120,11 @@ class Pieces:
 
     def hull(self, pieces: Ints, starts: Ints) -> Floats:
         """Bounds that hold wherever each group has one of these pieces. `starts` are the groups' first places."""
-        if len(pieces) * len(self.box) <= AT_ONCE:
-            return np.asarray(np.maximum.reduceat(self.bounds.take(pieces, 0), starts).min(axis=0))
+        last = np.append(starts[1:], len(pieces)) - 1
+        most = int((last - starts).max()) + 1
+        if most * len(starts) <= min(PADDING * len(pieces), AT_ONCE // len(self.box)):
+            filled = pieces.take(np.minimum(starts + np.arange(most)[:, None], last))
+            return np.asarray(self.bounds.take(filled, 0).max(axis=0).min(axis=0))
         parts = batches(len(self.box), len(pieces))
         return np.concatenate([np.maximum.reduceat(self.bounds[pieces, some], starts).min(axis=0) for some in parts])
 
