@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
-from mkt.market.bids import Bids
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.forward import Forward
 from mkt.market.lines import Lines
 from mkt.market.storage import Stores
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 RELATIVE_TOLERANCE = 1e-10
 LEAST_TOLERANCE = 3e-7  # just above HiGHS's own feasibility tolerances
+VAST, VAST_MULTIPLE = 1e5, 100  # MW, and times what can be traded
 
 
 @dataclass(frozen=True)
@@ -128,8 +129,7 @@ class Scenarios:
 
     @cached_property
     def greatest_need(self) -> float:
-        """Of any row, in both stages and at all nodes together."""
-        return float((np.abs(self.demand).sum(axis=1) + np.abs(self.imbalance).sum(axis=1)).max())
+        return greatest_need(self.demand, self.imbalance)
 
     def only(self, index: int) -> "Scenarios":
         return replace(self.some(np.array([index])), probability=np.ones(1))
@@ -181,6 +181,7 @@ class System:
     forward: Forward | None = None
     stores: Stores = field(default_factory=Stores.none)
     hours: float = 1.0  # the length of a period. Money here is per hour; the tables apply the length.
+    need: float = 0.0  # about the most that any period or scenario needs. It only sets the scale of tolerances.
     shared: dict[str, Any] = field(default_factory=dict, repr=False)  # with the copies that differ only in numbers
 
     @property
@@ -204,7 +205,27 @@ class System:
 
     @cached_property
     def _capacity(self) -> float:
-        return _finite_total(self.blocks.capacity)
+        return self._counted(self.blocks.capacity)
+
+    def _counted(self, volumes: Floats) -> float:
+        """The finite total of the period that has most. A backstop of 1e9 MW must not blur the volumes beside it."""
+        total = float(np.where(np.isfinite(volumes), volumes, 0.0).sum(axis=-1).max())
+        return total if total <= VAST else min(total, self.vast)
+
+    @cached_property
+    def vast(self) -> float:
+        """A volume so far beyond what can be traded that more only stands for "no limit".
+
+        Beside the need, that is what stores and buyers would take, at any one price, from blocks that cost no more.
+        """
+        cost = self.blocks.costs[..., DAY_AHEAD, :].reshape(-1, len(self.blocks)).min(axis=0)
+        capacity = self.blocks.capacity.reshape(-1, len(self.blocks)).max(axis=0)
+        rising, falling = cost.argsort(), self.buyers.value.argsort()[::-1]
+        supply = np.append(0.0, capacity[rising].cumsum())[
+            cost[rising].searchsorted(self.buyers.value[falling], "right")
+        ]
+        bought = np.minimum(supply, self.buyers.quantity[falling].cumsum()).max(initial=0.0)
+        return max(VAST, VAST_MULTIPLE * float(self.need + bought + self.stores.charge.sum()))
 
     def blocks_of(self, *firms: str) -> Ints:
         named = np.zeros(len(self.firms), dtype=bool)
@@ -220,6 +241,10 @@ class System:
     def changed(self, **numbers: Any) -> "System":
         """With other capacities, ramps or costs."""
         return replace(self, blocks=replace(self.blocks, **numbers))
+
+    def needing(self, *needs: Floats) -> "System":
+        """At the scale of these too, each as row × node."""
+        return replace(self, need=max(self.need, greatest_need(*map(np.nan_to_num, needs))))
 
     def in_period(self, period: Ints | int) -> "System":
         """One or some of the periods of a system that has several; otherwise the system itself."""
@@ -252,6 +277,7 @@ class System:
             forward,
             self.stores,
             self.hours,
+            self.need,
             shared,
         )
         demand, imbalance = (need.sum(axis=1, keepdims=True) for need in (scenarios.demand, scenarios.imbalance))
@@ -294,10 +320,10 @@ class System:
 
     def reach(self, scenarios: Scenarios) -> float:
         """A volume that no sale, flow or shortage of a least-cost schedule needs to exceed."""
-        wanted = _finite_total(self.wanted(scenarios)) if len(self.buyers.node) else 0.0
+        wanted = self._counted(self.wanted(scenarios)) if len(self.buyers.node) else 0.0
         return float(2 * (self._capacity + wanted + scenarios.greatest_need) + 1)
 
 
-def _finite_total(volumes: Floats) -> float:
-    """Of the period that has most."""
-    return float(np.where(np.isfinite(volumes), volumes, 0.0).sum(axis=-1).max())
+def greatest_need(*needs: Floats) -> float:
+    """Of any row, in all these kinds and at all nodes together."""
+    return float(np.max(sum(np.abs(need).sum(axis=1) for need in needs), initial=0.0))

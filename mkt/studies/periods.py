@@ -77,7 +77,7 @@ def periods_of(
             nodal[kind] = np.column_stack(columns)
             if without := [node for node in case.nodes if node not in given and node not in steady]:
                 notes.append(f"series.{kind}: has nothing for {listed(without)}, so it is zero there.")
-    system = system_of(dataset)
+    system = system_of(dataset).needing(*(values for values in nodal.values() if values is not None))
     inflow, target = (reader.values(kind, periods, minutes, needed) for kind in BY_STORE)
     stores = system.stores
     if case.over_time.varies("inflow"):

@@ -30,7 +30,8 @@ def system_of(case: Labelled) -> System:
     lines = Lines(start, end, susceptance, scheduled, stacked("forward", "backward"))
     buyers = _buyers_of(case)
     stores, hours = _stores_of(case), case.attrs.get("minutes", 60) / 60
-    return System(case.sizes["node"], lines, tuple(firms), blocks, buyers, rules_of(case), stores=stores, hours=hours)
+    system = System(case.sizes["node"], lines, tuple(firms), blocks, buyers, rules_of(case), stores=stores, hours=hours)
+    return system.needing(case["demand"].values, case["imbalance"].values)
 
 
 def _buyers_of(case: Labelled) -> Buyers:

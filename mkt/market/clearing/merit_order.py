@@ -89,7 +89,7 @@ class MeritOrder:
             for place, (offer, some) in enumerate(zip(self._offers, listing.blocks, strict=True))
         ]
         if not self.stage and len(buyers.node):
-            parts.append((buyers.value, system.wanted(self.scenarios)))
+            parts.append((buyers.value, np.minimum(system.wanted(self.scenarios), self._reach)))
         parts.append((np.array([rules.floor] * system.nodes + [rules.cap] * system.nodes), np.array(self._reach)))
         rows, end = max(len(price) if price.ndim > 1 else 1 for price, _ in parts), 0
         prices, quantities = np.empty((rows, len(listing.node))), np.empty((len(self.scenarios), len(listing.node)))

@@ -84,6 +84,7 @@ def ground_of(
         export = export + np.nan_to_num(periods.net_export)
     past = _past(file, history, export, chosen, learns)
     timeline, hashes, remarks = read_outages(file, periods, past.times, dialect)
+    timeline = replace(timeline, system=timeline.system.needing(past.demand, past.imbalance))
     notes = [*history.attrs["notes"], *periods.notes, *remarks]
     if replaced := [f"series.{kind}" for kind in BY_NODE if getattr(series, kind) and kind not in exports]:
         notes.append(f"The history takes the place of {' and '.join(replaced)}.")
