@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.cases import CONDUCTS, awkward, seeds
+from support.cases import CONDUCTS, awkward, never_short, seeds, without_ties
 from support.curves import Exhaustive, tiny_case
 from support.known_demand import small_market
 from support.simulation import history, written
@@ -67,8 +67,12 @@ def test_portfolio_curves_are_the_best_of_all(solved, seed):
 
 
 @seeds(6, 90)
-def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed):
-    case = awkward(seed, own_units=1, scenarios=2, most_blocks=1 + seed % 2)
+@pytest.mark.parametrize("plain", [False, True])
+def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed, plain):
+    """In turn, the KKT method also settles rivals' ties and shortages, and loop flows leave its steps. A `plain` case
+    has none of them."""
+    case = awkward(seed, own_units=1, scenarios=2, most_blocks=1 + seed % 2, dc=False if plain else None)
+    case = without_ties(never_short(case)) if plain else case
     case |= {"forward": {"SP": [0.3, 0.7, 1][seed % 3]}, "offering": CONDUCTS[seed // 3 % len(CONDUCTS)]}
     results = [solved(case, solver=solver) for solver in ("residual", "kkt")]
     for module in (joint_regimes, sequential_regimes):
@@ -76,9 +80,10 @@ def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed):
     results.append(solved(case, solver="residual"))
     monkeypatch.setattr(joint_orders, "search", lambda *arguments: None)
     results.append(solved(case, solver="residual"))
+    expected = results[0].summary.loc["profit"]
     for result in results:
-        summary = result.summary
-        assert summary.loc["profit"].tolist() == pytest.approx(results[0].summary.loc["profit"].tolist(), abs=1e-3)
+        designs = expected.index.drop(["sequential"] * (result is results[1] and not plain))
+        assert result.summary.loc["profit", designs].tolist() == pytest.approx(expected[designs].tolist(), abs=1e-3)
         assert_books_agree(result, "SP")
 
 

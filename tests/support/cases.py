@@ -4,6 +4,7 @@ import random
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytest
 import yaml
 
@@ -93,6 +94,27 @@ def seeds(quick, slow):
 
 def awkward(seed, **sizes):
     return random_case(seed, weather=seed % 4 == 3, scheduled=seed % 3 == 2, **sizes)
+
+
+def never_short(case):
+    """Day-ahead, a dear plant and a buyer of last resort at every node."""
+    for number, node in enumerate(case["nodes"]):
+        case["units"][f"reserve{number}"] = {"node": node, "capacity": 40, "cost": 80 + number}
+        case.setdefault("buyers", {})[f"sink{number}"] = {"node": node, "quantity": 40, "value": -17 - number / 2}
+    return case
+
+
+def without_ties(case):
+    """No two of the rivals and buyers have the same day-ahead price. Their regulation costs move with it."""
+    for number, unit in enumerate(unit for unit in case["units"].values() if unit.get("firm") != "SP"):
+        costs = np.atleast_1d(unit["cost"])
+        shift = (1 + 2 * number + np.arange(len(costs))) / 16
+        unit["cost"] = (costs + shift).tolist()
+        if "up" in unit:
+            unit["up"]["cost"] = (unit["up"]["cost"] + shift).tolist()
+    for number, buyer in enumerate(case.get("buyers", {}).values(), start=1):
+        buyer["value"] -= number / 50
+    return case
 
 
 def _unit(draw: random.Random, most_blocks: int) -> dict[str, Any]:
