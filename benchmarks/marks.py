@@ -131,5 +131,5 @@ def _memory(bench: Bench) -> Mark:
     runs = [main_job.simulated(bench, count) for count in hours]
     few, many = (run.megabytes - run.table_megabytes for run in runs)
     work = f"Memory from {hours[0]:,} to {hours[1]:,} hours, apart from the tables"
-    measured = f"{(growth := 100 * (many / few - 1)):+.0f} %: {few:,.0f} to {many:,.0f} MB"
+    measured = f"{(growth := 100 * (many / few - 1)):+.1f} %: {few:,.0f} to {many:,.0f} MB"
     return Mark(work, measured, growth, 10, None, "%", hours == (FULL.hours, FULL.year))

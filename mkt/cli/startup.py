@@ -24,6 +24,7 @@ def lean(arguments: Sequence[str]) -> Iterator[None]:
     hidden = [name for name in (*NEVER_USED, *["dask"] * (not on_cluster)) if name not in sys.modules]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads the metadata of every package
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool keeps 20 MB that numpy cannot use
     atexit.register(gc.freeze)  # or Python searches every object for cycles, several times, as it ends
     try:
         yield

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from mkt import __version__
 from mkt.errors import InputError, SolverError, StorageError
 from mkt.execution.environments import Environments
-from mkt.execution.memory import keep_freed
+from mkt.memory import keep_freed
 
 Done = TypeVar("Done")
 CONNECT_SECONDS = 5

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from mkt.execution.checkpoints import Checkpoints
-from mkt.execution.memory import give_back
 from mkt.execution.workers import Workers
+from mkt.memory import give_back
 from mkt.results.folder import Folder
 from mkt.results.result import Result
 

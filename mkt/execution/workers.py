@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 from mkt.errors import InputError, SolverError
 from mkt.execution.loading import for_good, spare_numpy
-from mkt.execution.memory import keep_freed
+from mkt.memory import keep_freed
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")

@@ -1,19 +1,22 @@
-"""Tables that are made a few rows at a time. Joining such parts at the end would hold every row twice."""
+"""Tables that are made a few rows at a time. Joining whole parts at the end would hold every row twice."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mkt.memory import give_back
 from mkt.results.result import Tables, joined_rows
+
+LARGE_BYTES = 2**20  # of a column; smaller ones are not worth a call to the allocator
 
 
 class _Rows:
-    """Parts with the same columns and types. Numbers are appended to buffers, which grow in place."""
+    """Parts with the same columns and types. Numbers are joined one column at a time, and its parts then freed."""
 
     def __init__(self, first: pd.DataFrame) -> None:
         self.types = first.dtypes.to_dict()
-        self._buffers = {name: (bytearray(), raw.dtype) for name in first if (raw := _raw(first[name])) is not None}
+        self._numbers: dict[Any, list[Any]] = {name: [] for name in first if _raw(first[name]) is not None}
         self._others: list[pd.DataFrame] = []
 
     def takes(self, part: pd.DataFrame) -> bool:
@@ -25,15 +28,17 @@ class _Rows:
         )
 
     def add(self, part: pd.DataFrame) -> None:
-        for name, (buffer, _) in self._buffers.items():
-            buffer += _raw(part[name]).tobytes()
-        if others := [name for name in part if name not in self._buffers]:
+        for name, parts in self._numbers.items():
+            parts.append(_raw(part[name]).copy())
+        if others := [name for name in part if name not in self._numbers]:
             self._others.append(part[others].copy())
 
     def table(self) -> pd.DataFrame:
         columns = dict(joined_rows(self._others).items()) if self._others else {}
-        for name, (buffer, raw) in self._buffers.items():
-            columns[name] = _restored(np.frombuffer(buffer, raw), self.types[name])
+        for name in list(self._numbers):
+            columns[name] = _restored(raw := np.concatenate(self._numbers.pop(name)), self.types[name])
+            if raw.nbytes > LARGE_BYTES:
+                give_back()
         return pd.DataFrame({name: columns[name] for name in self.types}, copy=False)
 
 
@@ -53,7 +58,7 @@ def _restored(raw: Any, kind: Any) -> Any:
 
 
 class GrowingTables:
-    """The same as `by_design` gives, from each design's tables in parts."""
+    """The same as `by_design` gives, from each design's tables in parts. They can be taken once."""
 
     def __init__(self) -> None:
         self._rows: dict[str, list[_Rows]] = {}
@@ -73,5 +78,6 @@ class GrowingTables:
         tables = {name: joined_rows([part.table() for part in rows]) for name, rows in self._rows.items()}
         for name, table in tables.items():
             designs, counts = zip(*self._designs[name], strict=True)
-            table.insert(0, "design", pd.Categorical(list(designs)).repeat(list(counts)))
+            named = pd.Categorical(list(designs))
+            table.insert(0, "design", pd.Categorical.from_codes(named.codes.repeat(counts), dtype=named.dtype))
         return tables

@@ -11,9 +11,9 @@ import xarray as xr
 
 from mkt.arrays import Floats, Ints
 from mkt.case.arrays import Labelled
-from mkt.execution.memory import give_back
 from mkt.market.designs import DESIGNS
 from mkt.market.forward import Forward
+from mkt.memory import give_back
 from mkt.results.growing import GrowingTables
 from mkt.results.result import RATES, Axis, Tables, by_design, long_table, summary_table
 from mkt.studies.accuracy import accuracy_table
@@ -42,8 +42,8 @@ def year_tables(case: Labelled, simulator: Simulator, sample: Sample, played: di
         played[design] = {key: values for key, values in played[design].items() if not key.startswith("at_cost/")}
     by_hour = GrowingTables()
     for design in list(played):
-        give_back()
         for tables in books.by_hour(design, played.pop(design)):
+            give_back()
             by_hour.add(design, tables)
     give_back()
     return {**by_design(parts), **by_hour.tables(), **_intervals(hourly, common), "units": unit_table(case)}
@@ -91,16 +91,25 @@ class _Books:
         return tables, {name: hourly[name] for name in (*COMPARED, *ESTIMATED)}
 
     def by_hour(self, design: str, records: Record) -> Iterator[Tables]:
-        for ledger, some in self._batches(design, records):
-            yield period_tables(ledger, some)
+        """The records are used up, a batch at a time."""
+        spans, left = self._spans(records), {}
+        for key in list(records):
+            left[key] = [records[key][span].copy() for span in spans]
+            del records[key]
+        for _ in spans:
+            some = {key: batches.pop(0) for key, batches in left.items()}
+            yield period_tables(ledger := self._ledger(design, some), some)
             if design == "joint":  # its day-ahead clearing saw the regulation offers that the update then replaced
                 yield {"first_offers": offers_of(ledger, some, "first_prices", "first_steps")}
 
     def _batches(self, design: str, records: Record) -> Iterator[tuple[Ledger, Record]]:
-        size = max(1, BLOCK_HOURS_AT_ONCE // len(self.simulator.timeline.system.blocks))
-        for first in range(0, len(records["position"]), size):
-            some = {key: values[first : first + size] for key, values in records.items()}
+        for span in self._spans(records):
+            some = {key: values[span] for key, values in records.items()}
             yield self._ledger(design, some), some
+
+    def _spans(self, records: Record) -> list[slice]:
+        size = max(1, BLOCK_HOURS_AT_ONCE // len(self.simulator.timeline.system.blocks))
+        return [slice(first, first + size) for first in range(0, len(records["position"]), size)]
 
     def _ledger(self, design: str, records: Record) -> Ledger:
         system, real = self.simulator.realised(hours := records["position"])

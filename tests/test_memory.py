@@ -10,7 +10,7 @@ import pytest
 pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is set")
 SCRIPT = """
 import resource
-from mkt.execution.memory import keep_freed
+from mkt.memory import keep_freed
 def faults():
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
     for _ in range(100):
@@ -28,7 +28,7 @@ def test_even_with_the_threshold_that_dask_sets():
 
 HOLES = """
 import os
-from mkt.execution.memory import give_back
+from mkt.memory import give_back
 def resident():
     return int(open("/proc/self/statm").read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 kept = [b"x" * size for size in [100_000, 1000] * 500][1::2]
