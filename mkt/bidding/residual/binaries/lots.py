@@ -24,20 +24,22 @@ def add_lots(model: Builder, problem: Problem, quantity: Ints) -> None:
 
 
 def with_lots_last(model: Builder, problem: Problem, quantity: Ints, limits: Limits) -> Optimum:
-    """The optimum without lots is a bound, and with its binaries kept, some lots mostly come within the gap of it."""
+    """The optimum without lots is a bound. With its binaries kept, or else its quantities rounded down, some lots
+    mostly come within the gap of it."""
     with deadline.within(TIME_SHARE * deadline.seconds_left(limits.seconds)):
         free = maximise(model, replace(limits, gap=GAP_SHARE * limits.gap), tuning=PRESOLVED)
     if free.point is None:
         return free
     binaries, best = np.flatnonzero(model.integer), Optimum(None, -np.inf, free.bound, proven=False)
     add_lots(model, problem, quantity)
-    kept, chosen = deepcopy(model), free.point[binaries].round()
-    kept.each([(1.0, binaries)], chosen, chosen)
-    with suppress(InfeasibleError, deadline.OutOfTimeError):
-        rounded = maximise(kept, Limits(seconds=limits.seconds), tuning=PRESOLVED)
-        best = replace(rounded, bound=free.bound, proven=False)
-    if best.point is not None and free.bound - best.value <= limits.gap * abs(best.value):
-        return replace(best, proven=True)
+    lots = np.floor((free.point[quantity] + problem.system.volume_tolerance) / problem.rules.lot)
+    for columns, values in ((binaries, free.point[binaries].round()), (quantity, lots * problem.rules.lot)):
+        (kept := deepcopy(model)).each([(1.0, columns)], values, values)
+        with suppress(InfeasibleError, deadline.OutOfTimeError):
+            rounded = maximise(kept, Limits(seconds=limits.seconds), tuning=PRESOLVED)
+            best = max(best, replace(rounded, bound=free.bound, proven=False), key=lambda found: found.value)
+        if best.point is not None and free.bound - best.value <= limits.gap * abs(best.value):
+            return replace(best, proven=True)
     with suppress(deadline.OutOfTimeError):
         whole = maximise(model, limits, tuning=PRESOLVED, start=lambda: best.point)
         better = max(whole, best, key=lambda found: found.value)
