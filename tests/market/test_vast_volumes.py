@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support.cases import random_case
+from support.cases import CONDUCTS, awkward, random_case, seeds
 from support.faults import case_of
+from support.simulation import history, written
 
 import mkt
-from mkt.errors import InputError
 
 
 def with_backstop(case, capacity):
@@ -52,12 +52,45 @@ def test_vast_volumes_that_trade_with_each_other_count():
     assert summary[["profit", "production_cost"]].tolist() == pytest.approx([100 * 110, 1000 + 9e10], rel=1e-12)
 
 
-def test_a_vast_firm_bids_curves_only():
-    """It serves all 80 MW, at the peaker's 200 less its own cost of 10."""
-    case = case_of("two-units")
+@pytest.mark.parametrize("capacity", [2e5, 1e9, 1e12])
+@pytest.mark.parametrize("over_time", [{}, {"periods": {"count": 1}}])
+@pytest.mark.parametrize(("ties", "price"), [("optimistic", 200), ("robust", 199.99)])
+def test_a_vast_firm_undercuts_the_peaker_with_all_that_it_has(capacity, over_time, ties, price):
+    """It serves all 80 MW, at the peaker's 200 or a tick below, and its own cost is 10."""
+    case = case_of("two-units", offering={"bidding": "blocks"}, **over_time)
+    case["units"]["cheap"]["capacity"] = capacity
+    result = mkt.run(case, ties=ties)
+    assert result.summary.loc["profit"].tolist() == pytest.approx([0, 80 * (price - 10), 80 * (price - 10)])
+    assert result["offers"].query("stage == 'day_ahead'")["quantity"].tolist() == pytest.approx([capacity] * 3)
+    assert not result.shortfalls
+
+
+def test_a_vast_firm_bids_curves():
+    case = case_of("two-units", offering={"bidding": "portfolio"})
     case["units"]["cheap"]["capacity"] = 1e9
-    with pytest.raises(InputError, match="cheap has 1,000,000,000 MW"):
-        mkt.run(case)
-    assert mkt.run(case, designs="competitive").summary.loc["consumer_payment"].item() == pytest.approx(800)
-    curves = mkt.run(case | {"offering": {"bidding": "portfolio"}}, designs="sequential")
-    assert curves.summary.loc["profit"].item() == pytest.approx(80 * 190, abs=80 * 0.01 + 1e-6)
+    profit = mkt.run(case, designs="sequential").summary.loc["profit"].item()
+    assert profit == pytest.approx(80 * 190, abs=80 * 0.01 + 1e-6)
+
+
+@seeds(8, 120)
+def test_a_vast_firm_earns_what_an_ample_one_does(seed):
+    """No market here needs more than 100 MW. Robust joint offers are not proven best, and so may differ."""
+    found = []
+    for capacity in (1000, 1e9):
+        case = awkward(seed, own_units=1, scenarios=2) | {"offering": CONDUCTS[seed % len(CONDUCTS)]}
+        (own,) = (unit for unit in case["units"].values() if unit.get("firm") == "SP")
+        own["capacity"] = [capacity] * len(np.atleast_1d(own["cost"]))
+        results = mkt.run(case), mkt.run(case, ties="robust", designs="sequential")
+        assert not any(result.shortfalls for result in results)
+        found.append(np.concatenate([result.summary.loc["profit"] for result in results]))
+    np.testing.assert_allclose(*found, atol=0.01)
+
+
+def test_a_vast_firm_plays_the_hours_of_an_ample_one(tmp_path):
+    case = written(tmp_path, history())
+    ample, vast = (
+        mkt.simulate(case, hours=12, workers=1, designs="sequential", settings={"units.own.capacity": capacity})
+        for capacity in (1000, 1e9)
+    )
+    assert not vast.shortfalls and ample["hours"]["gain"].max() > 1
+    np.testing.assert_allclose(*(result["hours"][["profit", "gain"]] for result in (ample, vast)), atol=0.01)

@@ -9,6 +9,7 @@ import numpy as np
 from mkt.bidding.blocks import optimistic, robust
 from mkt.bidding.blocks.search import Plan, Search, Searcher
 from mkt.bidding.blocks.simple import best_simple, whole_strategies
+from mkt.bidding.blocks.vast import cut_to_size
 from mkt.bidding.contribution import contribution
 from mkt.bidding.problem import NEAR_BOUND, Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError, SolverError
@@ -25,7 +26,7 @@ START_SLACK = 1e-3
 
 def best_offers(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
     if problem.has_choice:
-        return _best(searcher, problem, options)
+        return cut_to_size(partial(_best, searcher), problem, options)
     play = _replay(problem, options)(problem.costs)
     return Response(problem, play, 0.0, problem.replayed(problem.costs, robust=False).profit, True, [])
 

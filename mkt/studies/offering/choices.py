@@ -8,7 +8,7 @@ from mkt.case.load import CaseFile
 from mkt.case.schema.case import Case
 from mkt.errors import InputError, listed
 from mkt.market import designs
-from mkt.market.system import VAST_MULTIPLE, System
+from mkt.market.system import System
 from mkt.solver.milp import Limits
 from mkt.studies.offering import DESIGNS
 from mkt.studies.options import Options
@@ -55,16 +55,6 @@ def search_options(case: Case, system: System, options: Options, *, ties: str, g
     return SearchOptions(
         method, (options.ties or ties) == "robust" or len(case.firms) > 1, limits, case.offering.volume_step
     )
-
-
-def refuse_vast(system: System, firm: Firm, chosen: list[str]) -> None:
-    """The searches for block offers blur volumes in proportion to the firm's size."""
-    capacity = system.blocks.capacity[..., system.blocks_of(*firm.names)].sum(axis=-1).max()
-    if firm.bidding == "blocks" and capacity > system.vast and any(designs.DESIGNS[one].strategic for one in chosen):
-        raise InputError(
-            f"{firm.names[0]} has {capacity:,.0f} MW, over {VAST_MULTIPLE} times what the market can take, so its "
-            "block offers cannot be found exactly. Give its real capacity, or --set offering.bidding=portfolio."
-        )
 
 
 def size_notes(system: System, firm: Firm) -> list[str]:

@@ -20,7 +20,7 @@ from mkt.market.system import Outcome
 from mkt.results.result import Result, Tables, by_design, summary_table
 from mkt.solver.milp import Limits
 from mkt.studies.offering.attempts import attempt_notes, attempt_table
-from mkt.studies.offering.choices import designs_of, firm_of, refuse_vast, search_options, size_notes
+from mkt.studies.offering.choices import designs_of, firm_of, search_options, size_notes
 from mkt.studies.offering.steps import steps_of
 from mkt.studies.offering.tables import Ledger
 from mkt.studies.options import Options
@@ -56,7 +56,6 @@ def run(file: CaseFile, options: Options) -> Result:
             f"cvar is the firm's mean profit in the worst {100 * firm.risk.tail:g} % of its scenarios, by probability. "
             f"Strategic offers maximise objective, {firm.risk.formula('profit', 'cvar')}, and gap refers to that."
         )
-    refuse_vast(system, firm, chosen)
     each_design(result, chosen, solved, search, size_notes(system, firm))
     result.tables |= {"scenarios": scenario_table(case), "units": unit_table(case)}
     return result

@@ -22,16 +22,7 @@ from mkt.results.result import RATES, Result, Tables, long_table, summary_table
 from mkt.solver.milp import Limits
 from mkt.studies.horizon import Horizon, horizon_of, refuse_unreachable
 from mkt.studies.offering import linked
-from mkt.studies.offering.choices import (
-    KNOWN,
-    designs_of,
-    firm_of,
-    idle_risk,
-    refuse_vast,
-    search_options,
-    size_notes,
-    with_stores,
-)
+from mkt.studies.offering.choices import KNOWN, designs_of, firm_of, idle_risk, search_options, size_notes, with_stores
 from mkt.studies.offering.one_period import VISIBLE, as_claimed, each_design, explain_replay
 from mkt.studies.offering.record_tables import metrics_of, tables_of
 from mkt.studies.offering.records import OUTCOME, Played, Record, joined, outcome_of, record_of
@@ -78,7 +69,6 @@ def run(file: CaseFile, options: Options) -> Result:
         ledger = Ledger(horizon.periods.dataset, market.system, real, DESIGNS[name], own, horizon.when)
         return _tables(name, ledger, market, result)
 
-    refuse_vast(system, firm, chosen)
     each_design(result, chosen, solved, search, size_notes(system, firm))
     result.tables["units"] = unit_table(horizon.periods.dataset)
     result.notes += burning_notes(result.tables)

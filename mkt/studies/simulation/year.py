@@ -100,7 +100,6 @@ def prepare(
         tuple(designs),
         forward_shares(file.case, system),
     )
-    choices.refuse_vast(system, simulator.firm, designs)
     sample, notes = sample_hours(file, simulator, hours)
     notes = [*ground.notes, *refusals, *notes, *misfits(case, past, timeline)]
     notes += choices.size_notes(system, simulator.firm) if simulator.hourly_designs else []
