@@ -76,6 +76,20 @@ def test_so_it_does_among_many_rivals(monkeypatch, many_slices):
     assert sum(map(walks_as_it_is_traced, of_hours(4, settings=FINE))) > 200
 
 
+@pytest.mark.parametrize("apart", [1e-7, 3.3e-7, 5e-7, 8.6e-7, 2e-6])
+@pytest.mark.parametrize("offset", np.arange(8) * 1.5e-7)
+def test_it_copes_with_costs_that_all_but_tie(problems, apart, offset):
+    """Among thousands of misjudged costs, some do. The firm sells 35 MW at 50, not all its 60 at 30."""
+    units = {"own": {"capacity": 60, "cost": 10}, "dear": {"capacity": 100, "cost": 50, "up": {"cost": 70}}}
+    for name, cost in (("first", 30 + offset), ("second", 30 + offset + apart)):
+        units[name] = {"capacity": 20, "cost": float(cost), "up": {"cost": float(cost + 10)}, "down": {"cost": 5}}
+    units = {name: {"node": "zone", **unit} for name, unit in units.items()}
+    case = {"study": "offering", "strategic": "own", "nodes": ["zone"], "units": units, "demand": {"zone": 75}}
+    problem = problems(case)["joint"]
+    assert walking.cells(problem, Reach(problem), prices_without(problem))
+    assert respond(problem, SearchOptions()).play.profit == pytest.approx(35 * 40, abs=0.01)
+
+
 def test_a_walk_that_loses_a_cell_hands_over_to_the_programmes(problems, monkeypatch):
     """The published optimum of the Nordic case."""
     problem = problems("nordic")["joint"]

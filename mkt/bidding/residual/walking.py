@@ -71,7 +71,7 @@ class _Walk:
     def __init__(self, problem: Problem, reach: Reach) -> None:
         self.layers = Layers(problem.system, problem.scenarios, problem.rivals, int(problem.node[0]))
         self.found: dict[tuple[int, ...], Floats] = {}  # scenario, the plane's three numbers, and the six extents
-        self._tolerance, self._grain = reach.tolerance, np.pi * problem.rules.price_tolerance
+        self._tolerance, self._grain = reach.tolerance, problem.rules.price_tolerance / np.pi
         self._domain = (reach.around(-reach.margin, reach.capacity + reach.margin) @ NORMALS.T).max(axis=0)
 
     def step(self, walkers: _Walkers) -> _Walkers:
@@ -118,6 +118,9 @@ class _Walk:
 
     def surfaces(self, count: int) -> list[list[Cell]] | None:
         rows = np.array(list(self.found.values()))
+        # Prices that count as equal can round to different keys, and then give one cell twice.
+        shapes = np.column_stack([rows[:, 0], np.rint(rows[:, 4:] / (np.pi * self._tolerance))])
+        rows = rows[np.sort(np.unique(shapes, axis=0, return_index=True)[1])]
         scenario, extent = rows[:, 0].astype(int), rows[:, 4:]
         missing = np.bincount(scenario, _area(extent), count) - _area(self._domain[None])
         widths = extent[:, :3] + extent[:, 3:]
