@@ -1,6 +1,6 @@
 """The nodes of the search over pieces, and where to split one, by strong branching."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mkt.solver.vertices import Vertices
 
 CANDIDATES = 12  # splits that are compared at a node
 FORMS_PER_CANDIDATE = 25  # with hundreds of forms, a node costs enough to compare more
+MOST_COMPARED = 10_000  # pieces, by which the splits are compared
 SHEDDING = 0.1  # what a split's removing all pieces counts for, against its closing all the gap
 LEAST_PROGRESS = 1e-6  # of a child, so that the other's still counts in their product
 
@@ -63,10 +64,20 @@ def best_cut(
     cut that helps both to one that settles one child and leaves the other as it was.
     """
     form, cut = _candidate_cuts(pieces, sides, clashing)
+    whole = len(node.alive) <= MOST_COMPARED
+    node = node if whole else _sampled(node)
     values = _values_in_children(pieces, node, form, cut)
     bounds = np.maximum.reduceat(values, node.starts, axis=2).sum(axis=2)
     best = _progress(node, values, bounds, target).prod(axis=0).argmax()
-    return form[best], cut[best], bounds[:, best].tolist()
+    return form[best], cut[best], bounds[:, best].tolist() if whole else [node.bound] * 2
+
+
+def _sampled(node: Rated) -> Rated:
+    """The leaders and evenly spread others, which can choose a cut but not bound its children."""
+    kept = node.values >= node.best[node.group]
+    kept[:: 1 + len(kept) // MOST_COMPARED] = True
+    alive, group, values = node.alive[kept], node.group[kept], node.values[kept]
+    return replace(node, alive=alive, group=group, values=values, starts=group.searchsorted(node.group[node.starts]))
 
 
 def _candidate_cuts(pieces: Pieces, sides: Floats, clashing: Bools) -> tuple[Ints, Floats]:

@@ -138,13 +138,13 @@ class _Search:
                 alive, values = alive[left], values[left]
             first = (group := pieces.group[alive]).searchsorted(pieces.groups[:-1])
             rated = Rated(box, alive, group, values, first, np.maximum.reduceat(values, first), pairs, vertices)
-            hull = pieces.hull(alive, first)
+            hull = pieces.hull(alive, first, box)
             if vertices is not None:
                 plane = pieces.parts[0]
                 hull[plane] = np.minimum(hull[plane], vertices.forms.max(axis=1) + ROUNDINGS * pieces.tolerance[plane])
             if (hull >= box - pieces.tolerance).all():
                 break
-            box, checked = np.minimum(box, hull), box
+            box, checked = hull, box
         return rated
 
     def _worth_it_at_a_corner(self, alive: Ints, group: Ints, values: Floats, box: Floats) -> Bools:

@@ -17,6 +17,7 @@ from mkt.solver.program import Program
 ROUNDINGS = 4  # tolerances by which a node may exceed a piece
 PADDING = 6  # times as many rows, up to which groups filled to one length are quicker to go through than ragged ones
 FEW_GROUPS = 4  # with no more to settle, it pays to go by their pieces
+FEW_PIECES = 200  # of a group, that are looked at before all the others
 AT_ONCE = 500_000  # bounds that are copied; more only cost memory
 NEVER = -1e30  # a value that sums without overflow
 
@@ -118,15 +119,22 @@ class Pieces:
         """The most that each can be worth in a polyhedron."""
         return np.asarray(self.base[pieces] + np.vecdot(self.weight.take(pieces, 0), self.peaks(pieces, box)))
 
-    def hull(self, pieces: Ints, starts: Ints) -> Floats:
-        """Bounds that hold wherever each group has one of these pieces. `starts` are the groups' first places."""
+    def hull(self, pieces: Ints, starts: Ints, box: Floats) -> Floats:
+        """The box, cut to where each group has one of these pieces. `starts` are the groups' first places."""
         last = np.append(starts[1:], len(pieces)) - 1
         most = int((last - starts).max()) + 1
         if most * len(starts) <= min(PADDING * len(pieces), AT_ONCE // len(self.box)):
             filled = pieces.take(np.minimum(starts + np.arange(most)[:, None], last))
-            return np.asarray(self.bounds.take(filled, 0).max(axis=0).min(axis=0))
-        parts = batches(len(self.box), len(pieces))
-        return np.concatenate([np.maximum.reduceat(self.bounds[pieces, some], starts).min(axis=0) for some in parts])
+            return np.asarray(np.minimum(box, self.bounds.take(filled, 0).max(axis=0).min(axis=0)))
+        box = box.copy()
+        for group in np.split(pieces, starts[1:]):
+            # Along most forms, a few of its pieces already reach the box's side.
+            few = self.bounds.take(group[:: 1 + len(group) // FEW_PIECES], 0).max(axis=0)
+            forms = (few < box).nonzero()[0]
+            for some in batches(len(forms), len(group)):
+                reached = self.bounds.take(group * len(box) + forms[some, None]).max(axis=1)
+                box[forms[some]] = np.minimum(box[forms[some]], reached)
+        return box
 
     @cached_property
     def plane(self) -> tuple[Floats, Floats, Floats] | None:

@@ -7,13 +7,14 @@ from math import dist, hypot, inf
 
 import numpy as np
 
-from mkt.arrays import Bools, Floats
+from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.lp import Solution
 from mkt.solver.polygons import HalfPlane, Point, Polygon, centre, clip, rounded, thickness
 
 NEIGHBOURING = 10  # tolerances: a corner or an edge this near another cell is shared with it
 HIGHEST = 8  # planes at a corner, with which the others are compared; all pairs would not fit in memory
+STRIP_POINTS, STRIP_MARGIN = 300, 1000  # corners that are looked at together, and the tolerances beside them
 Places = dict[tuple[int, ...], list[Point]]
 
 
@@ -77,11 +78,35 @@ def explore(domain: Polygon, tangent: Callable[[Point], Plane], tolerance: float
 
 def touching(cells: list[Cell], points: list[Point], tolerance: float) -> tuple[Floats, Bools]:
     """The points without repeats, and whether each cell's plane touches the function there, as point × cell."""
-    corners = np.array(list({rounded(point, NEIGHBOURING * tolerance): point for point in points}.values()))
-    slopes = np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells])
-    heights = np.column_stack([np.ones(len(corners)), -corners]) @ np.vstack(
-        [[one.plane.height for one in cells], slopes.T]
-    )
+    corners = _distinct(points, tolerance)
+    return corners, _touches(_planes(cells), corners, tolerance)
+
+
+def _distinct(points: list[Point], tolerance: float) -> Floats:
+    return np.array(list({rounded(point, NEIGHBOURING * tolerance): point for point in points}.values()))
+
+
+def _planes(cells: list[Cell]) -> Floats:
+    return np.array([(cell.plane.height, cell.plane.x_price, cell.plane.y_price) for cell in cells])
+
+
+def _touches_nearby(cells: list[Cell], points: Floats, tolerance: float) -> tuple[Ints, Ints]:
+    """Each point with each cell that touches there, in order. Many points are taken in strips, with the cells there."""
+    planes, found = _planes(cells), []
+    if len(points) <= STRIP_POINTS:
+        point, cell = _touches(planes, points, tolerance).nonzero()
+        return point, cell
+    left, right = np.array([(min(cell.corners)[0], max(cell.corners)[0]) for cell in cells]).T
+    for strip in np.array_split(points[:, 0].argsort(), len(points) // STRIP_POINTS + 1):
+        (start, end), margin = points[strip[[0, -1]], 0], STRIP_MARGIN * tolerance
+        near = np.flatnonzero((left <= end + margin) & (right >= start - margin))
+        point, cell = _touches(planes[near], points[strip], tolerance).nonzero()
+        found.append(strip[point] * len(cells) + near[cell])
+    return np.divmod(np.sort(np.concatenate(found)), len(cells))
+
+
+def _touches(planes: Floats, corners: Floats, tolerance: float) -> Bools:
+    slopes, heights = planes[:, 1:], np.column_stack([np.ones(len(corners)), -corners]) @ planes.T
     near = NEIGHBOURING * tolerance
     touches = heights >= heights.max(axis=1, keepdims=True) - near * hypot(*np.ptp(slopes, axis=0))
     point, plane = np.nonzero(touches)  # all that might, and so all that are higher than one of them
@@ -90,15 +115,16 @@ def touching(cells: list[Cell], points: list[Point], tolerance: float) -> tuple[
     high = plane[np.minimum(first + np.arange(HIGHEST), last - 1)]
     tilts = np.linalg.norm(slopes[high] - slopes[plane, None], axis=2)
     touches[point, plane] = (heights[point[:, None], high] - heights[point, plane, None] <= near * tilts).all(axis=1)
-    return corners, touches
+    return np.asarray(touches)
 
 
 def meeting(cells: list[Cell], tolerance: float) -> tuple[Places, Places]:
     """The ends of each edge that two cells share, and each corner where more meet, by the cells' numbers."""
-    points, touches = touching(cells, [corner for cell in cells for corner in cell.corners], tolerance)
+    points = _distinct([corner for cell in cells for corner in cell.corners], tolerance)
+    point, cell = _touches_nearby(cells, points, tolerance)
     pairs: Places = {}
     corners: Places = {}
-    numbers, ends = np.nonzero(touches)[1].tolist(), [0, *np.cumsum(touches.sum(axis=1)).tolist()]
+    numbers, ends = cell.tolist(), point.searchsorted(np.arange(len(points) + 1)).tolist()
     for (x, y), (first, last) in zip(points.tolist(), pairwise(ends), strict=True):
         met = tuple(numbers[first:last])
         for pair in combinations(met, 2):

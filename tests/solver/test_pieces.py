@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 from support.cases import seeds
 
-from mkt.solver import pieces
+from mkt.solver import nodes, pieces, regions
 from mkt.solver.forms import Forms, Space
 from mkt.solver.milp import Limits
 from mkt.solver.regions import Region
@@ -57,6 +57,27 @@ def test_the_search_finds_the_best_combination(seed):
     assert stopped.bound >= most
 
 
+@seeds(12, 200)
+def test_so_it_does_by_the_ways_for_very_many_pieces(monkeypatch, seed):
+    for module, name, few in ((nodes, "MOST_COMPARED", 2), (regions, "PADDING", 0), (regions, "FEW_PIECES", 1)):
+        monkeypatch.setattr(module, name, few)
+    monkeypatch.setattr(pieces, "MOST_PAIRED", 0)
+    group, base, region = drawn(seed)
+    best = pieces.best_pieces(GROUPS, group, base, [region], Limits(), SAME)
+    assert best.proven and [best.value, best.bound] == pytest.approx([by_every_combination(base, region)] * 2)
+
+
+@pytest.mark.parametrize("padding", [0, 100])
+def test_the_hull_is_the_least_of_the_groups_furthest_bounds(monkeypatch, padding):
+    monkeypatch.setattr(regions, "PADDING", padding)
+    monkeypatch.setattr(regions, "FEW_PIECES", 2)
+    group, base, region = drawn(0)
+    bounds = np.random.default_rng(0).uniform(0, 10, region.bounds.shape)
+    every = regions.Pieces(GROUPS, group, base, [Region(SPACE, bounds, region.term, region.weight)])
+    hull = every.hull(np.arange(len(base)), np.arange(GROUPS) * EACH, np.full(len(FORMS), 7.0))
+    assert hull.tolist() == bounds.reshape(GROUPS, EACH, -1).max(axis=1).min(axis=0).clip(max=7).tolist()
+
+
 PLANE, LINE = Forms(np.array([(1.0, 1), (1, -1), (2, 1)])), Forms(np.eye(1))
 
 
@@ -66,7 +87,7 @@ def test_so_it_does_at_the_vertices_of_a_plane(seed, step):
     """Sides are whole numbers or halves, so they cross on sixths, and a grid of sixths has the optimum."""
     draw, groups, each = np.random.default_rng(seed), 5, 8
     group, base = np.repeat(np.arange(groups), each), draw.integers(0, 40, groups * each).astype(float)
-    base[::each], regions, values = -20, [], []
+    base[::each], spaces, values = -20, [], []
     for forms, steps in ((PLANE, step), (LINE, 0.0)):
         size = forms.matrix.shape[1]
         space = Space(forms, forms.box(np.zeros(size), np.full(size, 8.0)), 1e-7, steps)
@@ -74,13 +95,13 @@ def test_so_it_does_at_the_vertices_of_a_plane(seed, step):
         bounds = np.where(draw.random(around.shape) < 0.3, np.minimum(around, space.bounds), space.bounds)
         bounds[::each] = space.bounds
         term, weight = draw.integers(0, len(forms), (len(base), 2)), draw.integers(0, 4, (len(base), 2)).astype(float)
-        regions.append(Region(space, space.tightened(bounds), term, weight * (size == 2 or seed % 2)))
+        spaces.append(Region(space, space.tightened(bounds), term, weight * (size == 2 or seed % 2)))
         at = forms.matrix @ np.transpose(list(product(np.arange(0, 8.01, steps or 1 / 6), repeat=size)))
-        worth = np.einsum("pt,ptv->pv", regions[-1].weight, at[term])
+        worth = np.einsum("pt,ptv->pv", spaces[-1].weight, at[term])
         values.append(np.where((at <= bounds[:, :, None] + 1e-9).all(axis=1), worth, -np.inf))
     everywhere = base[:, None, None] + values[0][:, :, None] + values[1][:, None]
     most = everywhere.reshape(groups, each, -1).max(axis=1).sum(axis=0).max()
-    best = pieces.best_pieces(groups, group, base, regions, Limits(), SAME)
+    best = pieces.best_pieces(groups, group, base, spaces, Limits(), SAME)
     assert best.value <= most + SAME <= best.bound + 2 * SAME
     assert best.value == pytest.approx(most, abs=SAME) if best.proven else step
 
