@@ -17,8 +17,8 @@ from mkt.studies.options import Options
 from mkt.studies.simulation.hour import Hour, Simulator
 from mkt.studies.simulation.year import GAP, prepare
 
-GROWTH_CAP, LONGEST = 5.0, 120.0
-RIVALS_CAP = 30.0
+GROWTH_CAP, LONGEST = 5.0, 300.0
+RIVALS_CAP, OTHER_SEED = 30.0, 7
 STRATEGIC = ("sequential", "joint")
 HEADER = ("Sequential", "Proven", "Joint", "Proven", "Largest gap", "MB")
 Task = tuple[Simulator, int, str, SearchOptions]
@@ -119,6 +119,21 @@ def many_rivals(bench: Bench) -> str:
     return f"""`mkt simulate --hours {hours} --workers 2 --time-limit {RIVALS_CAP:g}`:
 
 {table(["Case", *HEADER], [row])}
+"""
+
+
+def hard_hours(bench: Bench) -> str:
+    times, factor = bench.sizes.wider, bench.sizes.rivals_factor
+    cases = {f"{count} blocks of the firm": (firm_of(count), bench.sizes.growth, GROWTH_CAP) for count in (4, 8)}
+    cases[f"rival blocks × {factor}"] = _rivals(factor), bench.sizes.rivals_hours, RIVALS_CAP
+    rows = []
+    for name, (changes, hours, limit) in cases.items():
+        run = grown(bench, [*changes, f"seed={OTHER_SEED}"], times * hours, limit)
+        slow = sum(int((_played(run, design)["seconds"] > GROWTH_CAP).sum()) for design in STRATEGIC)
+        rows.append((f"{name}, at most {limit:g} s", *_cells(run, times * hours), slow))
+    return f"""The same on {times} times the hours, with `--seed {OTHER_SEED}`:
+
+{table(["Case", *HEADER, f"Over {GROWTH_CAP:g} s"], rows)}
 """
 
 

@@ -46,6 +46,7 @@ SECTIONS = {
     "workers": many_workers.on_paper,
     "growth": methods.growth,
     "rivals": methods.many_rivals,
+    "hard": methods.hard_hours,
     "kkt": methods.against_kkt,
     "studies": studies.other_studies,
     "cmt": studies.congestion,
