@@ -1,3 +1,3 @@
-from mkt.cli import start
+from mkt.cli import main
 
-start()
+main()

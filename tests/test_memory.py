@@ -1,6 +1,5 @@
-"""A worker reuses the memory that it frees, and the command hands it back."""
+"""The command hands freed memory back."""
 
-import os
 import platform
 import subprocess
 import sys
@@ -8,24 +7,6 @@ import sys
 import pytest
 
 pytestmark = pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc's allocator is set")
-SCRIPT = """
-import resource
-from mkt.memory import keep_freed
-def faults():
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    for _ in range(100):
-        b"x" * (2**20 + before % 2)
-    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
-print(faults(), keep_freed() or faults())
-"""
-
-
-def test_even_with_the_threshold_that_dask_sets():
-    environment = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
-    before, after = map(int, subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment).split())
-    assert after <= before / 10
-
-
 HOLES = """
 import os
 from mkt.memory import give_back

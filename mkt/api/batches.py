@@ -29,12 +29,14 @@ from mkt.inputs.span import Moment, Span
 from mkt.inputs.text import digest, expanded
 from mkt.results.folder import Folder
 from mkt.results.result import Result
+from mkt.solver.highs import own_thread_pool
 from mkt.studies import solve, study_of
 from mkt.studies.options import Options
 
 ITEMS_PER_VARIANT = 10**6  # above any hour's position in a history
 
 
+@own_thread_pool()
 def simulate(
     case: Case = DEFAULT_SIMULATION,
     *,
@@ -85,6 +87,7 @@ def simulate(
     return result
 
 
+@own_thread_pool()
 def sweep(
     case: Case,
     vary: Mapping[str, Sequence[Any]] | Sequence[str],

@@ -27,8 +27,10 @@ from mkt.inputs.span import Moment, Span
 from mkt.inputs.text import expanded
 from mkt.results import folder as folders
 from mkt.results.result import Result
+from mkt.solver.highs import own_thread_pool
 
 
+@own_thread_pool()
 def screen(
     case: Case | Sequence[Place],
     *,

@@ -25,10 +25,12 @@ from mkt.inputs.span import Moment, Span
 from mkt.inputs.text import expanded
 from mkt.results import folder as folders
 from mkt.results.result import Result
+from mkt.solver.highs import own_thread_pool
 from mkt.studies import solve, study_of
 from mkt.studies.options import Options
 
 
+@own_thread_pool()
 def run(
     case: Case,
     *,
@@ -70,6 +72,7 @@ def run(
     return result
 
 
+@own_thread_pool()
 def clear(
     orders: Place | Sequence[Place],
     *more: Place,
@@ -106,6 +109,7 @@ def clear(
     return result
 
 
+@own_thread_pool()
 def preview(
     case: Case,
     *,

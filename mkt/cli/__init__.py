@@ -13,7 +13,6 @@ import typer
 from mkt import __version__
 from mkt.cli import check, clear, compare, importing, new, report, run, scenarios, schema, screen, simulate, sweep
 from mkt.cli.output import say
-from mkt.cli.startup import lean, without_teardown
 from mkt.errors import InputError, SolverError, StorageError
 
 BAD_INPUT, FELL_SHORT, INTERRUPTED = 2, 3, 130
@@ -45,11 +44,6 @@ def _options(
     pass
 
 
-def start() -> None:
-    """The command as a process of its own."""
-    without_teardown(main)
-
-
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
@@ -57,8 +51,7 @@ def main() -> None:
         os.environ.setdefault(threads, "1")
     _end_on_interrupt()
     try:
-        with lean(sys.argv[1:]):
-            app(prog_name="mkt")
+        app(prog_name="mkt")
     except (InputError, SolverError, StorageError) as error:
         say(f"Error: {error}", wrap=True)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FELL_SHORT)
@@ -67,7 +60,10 @@ def main() -> None:
 
 
 def _end_on_interrupt() -> None:
-    """Python cannot raise KeyboardInterrupt while HiGHS is searching. Results are saved in a way that survives this."""
+    """Python cannot raise KeyboardInterrupt while HiGHS is searching, so the command is ended if Ctrl-C goes unheard.
+
+    Results are saved in a way that survives this.
+    """
     heard, told = socket.socketpair()
     told.setblocking(False)
     signal.set_wakeup_fd(told.detach())

@@ -2,7 +2,6 @@
 
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "check"
 EXAMPLE = "mkt check my-case.yaml"
@@ -24,7 +23,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Validate a case and the files that it names, without solving."""
-    load_libraries()
     from mkt.api import preview
     from mkt.results.terminal import print_table, print_text
 

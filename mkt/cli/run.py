@@ -2,7 +2,6 @@
 
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "run"
 EXAMPLE = "mkt run nordic --set units.SP.capacity=600 --ties robust"
@@ -25,7 +24,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Solve one case, in all its designs."""
-    load_libraries()
     from mkt.api import run
 
     voice = Voice(quiet=quiet)

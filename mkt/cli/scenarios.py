@@ -3,7 +3,6 @@
 from mkt.case.examples import DEFAULT_SIMULATION
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "scenarios"
 EXAMPLE = "mkt scenarios nordic-year --set simulation.clusters=10"
@@ -20,7 +19,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Show the scenarios that a case generates."""
-    load_libraries()
     from mkt.api import preview
     from mkt.results.terminal import show_scenarios
 

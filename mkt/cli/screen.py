@@ -6,7 +6,6 @@ from typer import Argument, Option
 
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "screen"
 EXAMPLE = "mkt screen national --to 2025-02-01"
@@ -37,7 +36,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Find what each firm could gain in every period, if it knew the demand."""
-    load_libraries()
     from mkt.api import screen
 
     voice = Voice(quiet=quiet)

@@ -3,7 +3,6 @@
 from mkt.case.examples import DEFAULT_SIMULATION
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "simulate"
 EXAMPLE = "mkt simulate --hours 1000"
@@ -33,7 +32,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Play an offering case through a year, by default in 1000 hours."""
-    load_libraries("mkt.studies.simulation.year")
     from mkt.api import simulate
 
     voice = Voice(quiet=quiet)

@@ -6,7 +6,6 @@ from typer import Option
 
 from mkt.cli import options as o
 from mkt.cli.output import Voice
-from mkt.cli.startup import load_libraries
 
 NAME = "sweep"
 EXAMPLE = "mkt sweep nordic --vary units.SP.capacity=300,500,700 --vary market.price_cap=500,3000"
@@ -39,7 +38,6 @@ def command(
     quiet: o.Quiet = False,
 ) -> None:
     """Run every combination of some keys' values, and compare them."""
-    load_libraries()
     from mkt.api import sweep
 
     voice = Voice(quiet=quiet)

@@ -15,7 +15,6 @@ from typing import Any, TypeVar
 from mkt import __version__
 from mkt.errors import InputError, SolverError, StorageError
 from mkt.execution.environments import Environments
-from mkt.memory import keep_freed
 
 Done = TypeVar("Done")
 CONNECT_SECONDS = 5
@@ -84,8 +83,27 @@ def _results(
     items: Sequence[int],
     look: Callable[[], None],
 ) -> Iterator[tuple[int, Done | None]]:
+    """dask blames a worker's death on every task that it held. So each of those is tried again, alone."""
     # As a task's result, and unlike scattered data, this is made again if the worker that holds it is lost.
     held = client.submit(_unpack, pickle.dumps(shared), __version__, pure=False)
+    blamed = []
+    for item, result in _together(dask, client, task, held, items, look):
+        if result is None:
+            blamed.append(item)
+        else:
+            yield item, result
+    for item in blamed:
+        yield from _together(dask, client, task, held, [item], look)
+
+
+def _together(
+    dask: Any,
+    client: Any,
+    task: Callable[[Any, int], Done],
+    held: Any,
+    items: Sequence[int],
+    look: Callable[[], None],
+) -> Iterator[tuple[int, Done | None]]:
     futures = dict(zip(client.map(_call, [held] * len(items), items, work=task, pure=False), items, strict=True))
     completed, looked = dask.as_completed(list(futures), loop=client.loop), time.monotonic()
     while futures:
@@ -138,7 +156,6 @@ def _without_logged_tracebacks() -> Iterator[None]:
 
 
 def _call(shared: Any, item: int, work: Callable[[Any, int], Done]) -> Done:
-    keep_freed()
     return work(shared, item)
 
 

@@ -7,19 +7,18 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
-from types import ModuleType
 from typing import Any, TypeVar
 
+import loky
+
 from mkt.errors import InputError, SolverError
-from mkt.execution.loading import for_good, spare_numpy
-from mkt.memory import keep_freed
 
 Shared = TypeVar("Shared")
 Done = TypeVar("Done")
@@ -27,6 +26,14 @@ DEATHS_TO_GO_ALONE = 2
 MOST_DEATHS = 6  # with nothing finished in between
 MOST_ON_WINDOWS = 61  # a ProcessPoolExecutor refuses more
 QUEUED_EACH = 64  # tasks for each worker; a future for every hour of a year would take 20 MB
+# The work is spread over processes, not threads. An hour makes and frees many arrays of a megabyte or so, which glibc
+# is to keep for the next: these are the largest thresholds that it would choose by itself.
+ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**26),
+}
 LOST = "The worker died on it, again and again."
 _shared: list[Any] = []  # in a worker: what all its tasks need
 
@@ -90,13 +97,14 @@ def _on_pools(
 def _on_pool(
     task: Callable[[Any, int], Done], shared: bytes, items: list[int], count: int
 ) -> Iterator[tuple[int, Done]]:
-    context = multiprocessing.get_context("spawn")  # forking after HiGHS has run can hang
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, context, initializer=_start, initargs=(lifeline, shared))
+    """loky's workers start afresh, since forking after HiGHS has run can hang. Unlike those of `multiprocessing`, they
+    do not run the user's script again."""
+    lifeline, held = multiprocessing.Pipe(duplex=False)
+    pool = loky.ProcessPoolExecutor(count, initializer=_start, initargs=(lifeline, shared), env=ENVIRONMENT)
     waiting, futures, finished = iter(items), dict[Future[Done], int](), SimpleQueue[Future[Done]]()
     try:
         while True:
-            with _without_main_script(), _deaf_children():
+            with _deaf_children():
                 for item in islice(waiting, QUEUED_EACH * count - len(futures)):
                     futures[future := pool.submit(_call, task, item)] = item
                     future.add_done_callback(finished.put)
@@ -108,16 +116,6 @@ def _on_pool(
         held.close()
         pool.shutdown()
         lifeline.close()
-
-
-@contextmanager
-def _without_main_script() -> Iterator[None]:
-    """A spawned worker would first run the user's script again. It needs nothing from it."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
 
 
 @contextmanager
@@ -139,14 +137,12 @@ def _start(lifeline: Connection, shared: bytes) -> None:
     def watch() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
-        os._exit(1)
+        signal.raise_signal(signal.SIGTERM)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
-    keep_freed()
-    with for_good():  # only now: the imports take a while, which the parent must not wait for
-        spare_numpy()
-        _shared.append(pickle.loads(shared))
+    _shared.append(pickle.loads(shared))
 
 
 def _call(task: Callable[[Any, int], Done], item: int) -> Done:

@@ -7,30 +7,24 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mkt.arrays import Floats, Ints
-from mkt.scenarios.kmeans import labels_of, random_of
 
 VALIDATION_SHARE = 0.2
 LLOYD_STEPS = 5
 
 
 @cache
-def _threads(after: str) -> Any:
-    """Sums in several threads are rounded in an order that depends on the machine.
-
-    A controller knows only the libraries that are loaded, so there is one for `after` each import.
-    """
+def _thread_pools() -> Any:
+    """Finding them takes longer than a fit. Only those that are loaded are found, so scikit-learn comes first."""
     return ThreadpoolController()
 
 
 def _labels(points: Floats, k: int, seed: int, starts: int) -> Ints:
-    with _threads("numpy").limit(limits=1):
-        if points.dtype == float and (labels := labels_of(points, k, seed, starts)) is not None:
-            return labels
-    from sklearn import config_context
+    """On one thread, since sums in several are rounded in an order that depends on the machine."""
     from sklearn.cluster import KMeans
 
-    with _threads("sklearn").limit(limits=1), config_context(assume_finite=True, skip_parameter_validation=True):
-        return np.asarray(KMeans(k, n_init=starts, random_state=random_of(seed)).fit(points).labels_)
+    random = np.random.RandomState(np.random.MT19937(seed))
+    with _thread_pools().limit(limits=1):
+        return np.asarray(KMeans(k, n_init=starts, random_state=random).fit(points).labels_)
 
 
 def _more_than(k: int, points: Floats) -> bool:

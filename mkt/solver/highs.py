@@ -2,6 +2,8 @@
 
 import weakref
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -85,3 +87,15 @@ def run(highs: Any) -> Any:
         set_options(highs, threads=0)
         highs.run()
     return highs.getModelStatus()
+
+
+@contextmanager
+def own_thread_pool() -> Iterator[None]:
+    """The first solve fixes the size of HiGHS's pool, and a later one that asks for another size fails.
+
+    So the pool is given up on leaving, and the caller's next solve makes its own.
+    """
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

@@ -19,6 +19,7 @@ from mkt.execution import cluster as on_dask
 from mkt.execution import environments
 
 distributed = pytest.importorskip("distributed")
+dask = pytest.importorskip("dask")
 
 
 def local_cluster(**options):
@@ -76,6 +77,16 @@ def test_a_sweep_survives_it_too_and_brings_its_order_files(cluster, killer, tmp
     result = mkt.sweep(case, vary, scheduler=cluster.scheduler_address, progress=progress)
     assert len(killed) == 1 and not result.shortfalls and result.notes == alone.notes
     assert_same_tables(result, alone)
+
+
+def test_an_item_that_kills_its_worker_loses_no_other():
+    def task(fatal, item):
+        return os._exit(1) if item == fatal else -item
+
+    patient = {"distributed.scheduler.allowed-failures": 0, "distributed.scheduler.worker-saturation": "inf"}
+    with dask.config.set(patient), local_cluster(n_workers=1, threads_per_worker=1) as own:
+        found = dict(on_dask.on_cluster(own.scheduler_address, task, 3, range(8), print))
+    assert found == {item: None if item == 3 else -item for item in range(8)}
 
 
 def test_workers_of_another_version_are_refused(cluster, tmp_path, monkeypatch):

@@ -85,7 +85,7 @@ def held_run(case, out):
 def test_a_stopped_run_leaves_no_worker_and_carries_on(case, out, carry_on, how):
     with held_run(case, out) as run:
         children = psutil.Process(run.pid).children(recursive=True)
-        assert sum("spawn_main" in " ".join(child.cmdline()) for child in children) == 2
+        assert sum("LokyProcess" in " ".join(child.cmdline()) for child in children) == 2
         with pytest.raises(InputError, match="another run is using"):
             simulate(case, out=out, overwrite=True)
         if how == "Ctrl-C":

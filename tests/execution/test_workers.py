@@ -1,6 +1,8 @@
 """How many local workers are started, and what happens when they die."""
 
 import multiprocessing
+import os
+import signal
 import sys
 
 import pytest
@@ -22,7 +24,7 @@ def test_a_dead_worker_is_replaced(case, monkeypatch):
 
     def kill(done, total):
         if done == 1:
-            multiprocessing.active_children()[0].kill()
+            os.kill(multiprocessing.active_children()[0].pid, signal.SIGKILL)
 
     result = simulate(case, workers=2, hours=10, progress=kill)
     assert len(pools) == 2 and not result.shortfalls and not multiprocessing.active_children()
