@@ -12,6 +12,7 @@ import real_market
 from measuring import NO_FILES, Bench, Measured, not_measured, table
 
 from mkt.execution.checkpoints import Checkpoints
+from mkt.execution.workers import ENVIRONMENT
 from mkt.results.folder import Folder
 
 WORKERS, MANY = 2, 100
@@ -24,6 +25,7 @@ def on_a_cluster() -> Iterator[list[str]]:
     from distributed import LocalCluster
 
     before = dict(os.environ)
+    os.environ.update(ENVIRONMENT)
     with LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=1,

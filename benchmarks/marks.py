@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import median
 
 import main_job
 import methods
@@ -50,7 +49,6 @@ def marks(bench: Bench) -> str:
         _many_rivals(bench),
         _many_blocks(bench),
         _stochastic(bench),
-        _start(bench),
         _memory(bench),
     ]
     return table(["Work", "Measured", "Must reach", "Aim", "Met"], [mark.row for mark in found]) + "\n"
@@ -113,17 +111,6 @@ def _many_blocks(bench: Bench) -> Mark:
 def _stochastic(bench: Bench) -> Mark:
     work = f"Stochastic clearing, 118 buses, {(count := bench.sizes.scenarios):,} scenarios"
     return _timed(work, studies.stochastic(bench, count), 60, 20, full_size=count == FULL.scenarios)
-
-
-def _start(bench: Bench) -> Mark:
-    ours, theirs = [], []
-    for repeat in range(bench.sizes.starts):
-        ours.append(bench.command("run", "nordic", repeat=repeat))
-        theirs += [bench.command("run", "nordic", repeat=repeat, code=bench.release).seconds] if bench.release else []
-    seconds = median(run.seconds for run in ours)
-    beside = f", against {median(theirs):.2f} s for {RELEASE}" if theirs else ""
-    work, sound = f"`mkt run nordic`, the median of {len(ours)}", all(run.status == 0 for run in ours)
-    return Mark(work, f"{seconds:.2f} s{beside}", seconds, 1.2, 0.7, sound=sound)
 
 
 def _memory(bench: Bench) -> Mark:

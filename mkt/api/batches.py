@@ -200,4 +200,4 @@ def _solved(
         variants.unpacked(content) if (content := packed[number]) else variants.failed(file, LOST)
         for number, file in enumerate(files)
     ]
-    return [replace(result, record={"inputs": hashes}) for result in results]
+    return [replace(result, record=result.record | {"inputs": hashes}) for result in results]

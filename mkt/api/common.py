@@ -21,6 +21,7 @@ from mkt.results.folder import Folder
 from mkt.results.result import Result
 from mkt.solver import highs
 from mkt.studies.ownership import capacities, hhi
+from mkt.verdict import PROVEN_WITHIN
 
 if TYPE_CHECKING:
     from mkt.studies.order_books.market import Sources
@@ -91,6 +92,7 @@ def claimed(out: Place | None, command: str, overwrite: bool) -> AbstractContext
 def recorded(result: Result, file: CaseFile | None, started: float) -> Result:
     record = result.record
     record["versions"] = {"mkt": __version__, "solver": highs.version(), "python": platform.python_version()}
+    record["proven_within"] = PROVEN_WITHIN
     record["timings"] = {**record.get("timings", {}), "total": time.perf_counter() - started}
     if file:
         result.notes = [*file.notes, *result.notes]

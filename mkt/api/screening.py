@@ -95,11 +95,16 @@ def screen(
 def compare(
     results: Sequence[Place | Result] | Place | Result,
     *more: Place | Result,
+    firm: str | None = None,
     out: Place | None = None,
     csv: bool = False,
     overwrite: bool = False,
 ) -> Result:
-    """Results, or their folders, side by side. Each later one is measured against the first."""
+    """Results, or their folders, side by side. Each later one is measured against the first.
+
+    Screens are compared on a merger that only some of them have, or else on the firm that could gain most in the first.
+    `firm` chooses another.
+    """
     from mkt.studies.comparison import compare as side_by_side
 
     started, given = time.perf_counter(), [*([results] if isinstance(results, str | Path | Result) else results), *more]
@@ -114,8 +119,10 @@ def compare(
     if len(set(names) - {""}) < len(names):
         names = [f"{number}: {name}".rstrip(": ") for number, name in enumerate(names, 1)]
     with claimed(out, "compare", overwrite) as folder:
-        result = recorded(side_by_side(dict(zip(names, loaded, strict=True))), None, started)
-        result.record["identity"] = {"inputs": {"results": [one.record.get("identity") for one in loaded]}}
+        result = recorded(side_by_side(dict(zip(names, loaded, strict=True)), firm), None, started)
+        result.record["identity"] = {
+            "inputs": {"results": [one.record.get("identity") for one in loaded]} | ({"firm": firm} if firm else {})
+        }
         if folder:
             folder.save(result, csv=csv)
     return result

@@ -134,7 +134,7 @@ def preview(
     from mkt.studies.simulation import setup
 
     dialect = dialect_of(dialect, decimal, dates, timezone)
-    file = load_case(case, settings_of(settings, seed), dialect)
+    file = load_case(case, settings_of(settings, seed), dialect, needs_firm=False)
     plan, listed = file.case.simulation, bool(file.case.plants) and not scenarios
     path, span = None if history is None else expanded(history), Span.of(start, end, dialect)
     counted = bool(file.case.timing.count or file.case.timing.start)

@@ -11,6 +11,7 @@ from mkt.arrays import Floats
 from mkt.bidding import residual
 from mkt.bidding.blocks.best import best_offers
 from mkt.bidding.certificate import certify
+from mkt.bidding.fallback import or_at_cost
 from mkt.bidding.problem import Firm, Problem, Response, SearchOptions
 from mkt.errors import InputError
 from mkt.market.clearing.sessions import INTRADAY_ONLY, Clearing
@@ -35,7 +36,7 @@ def _by_kkt(problem: Problem, options: SearchOptions) -> Response:
 def _by_curves(problem: Problem, options: SearchOptions) -> Response:
     from mkt.bidding import portfolio, several_firms
 
-    return several_firms.in_turns(portfolio.best_curves, problem, options)
+    return several_firms.in_turns(partial(or_at_cost, portfolio.best_curves), problem, options)
 
 
 METHODS = {  # `auto` takes the first for the firm's kind of bidding that has no objection

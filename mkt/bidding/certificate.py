@@ -19,7 +19,7 @@ def certify(clearing: Clearing, offers: Bids, schedule: Floats, price: Floats, o
     """With the offers fixed, the schedule is feasible and least-cost, the prices support it, and the profit adds up."""
     system = clearing.system
     volume, reach = ROUNDINGS * system.volume_tolerance, system.reach(clearing.scenarios)
-    money = volume * system.rules.spread + system.rules.price_tolerance * reach
+    money = volume * max(system.rules.scale, np.abs(price).max()) + system.rules.price_tolerance * reach
     earned = np.zeros(len(schedule))
     for auction in clearing.auctions:
         program, point = auction.program(offers, schedule), auction.point(schedule, offers)

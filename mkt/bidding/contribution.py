@@ -11,48 +11,49 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DOWN, SELLS, UP, Bids
+from mkt.market.bids import DOWN, SELLS, STAGES, UP, Bids
 from mkt.market.clearing.auction import Auction
 from mkt.market.system import Scenarios, System
 from mkt.solver.lp import Solver
 
 
 def contribution(problem: Problem) -> float:
-    auction, booked = problem.clearing.auctions[0], problem.clearing.booked
-    present = problem.submitted(problem.costs)
-    absent = Auction(
-        problem.system, auction.stages, replace(problem.scenarios, demand=problem.scenarios.demand - problem.contract)
-    )
-    saved = _least_cost(absent, present.without(problem.own, *range(3)), booked) - _least_cost(auction, present, booked)
-    first = float(problem.scenarios.probability @ saved) + problem.contract_value
-    if len(problem.clearing.auctions) == 1:
+    system, scenarios, clearing = problem.system, problem.scenarios, problem.clearing
+    present, stages = problem.submitted(problem.costs), clearing.auctions[0].stages
+    uncontracted = replace(scenarios, demand=scenarios.demand - problem.contract)
+    without = least_cost(system, uncontracted, present.without(problem.own, *range(3)), stages, clearing.booked)
+    saved = without - least_cost(system, scenarios, present, stages, clearing.booked)
+    first = float(scenarios.probability @ saved) + problem.contract_value
+    if len(clearing.auctions) == 1:
         return first
-    return first + _after_any_schedule(problem.system, problem.scenarios, problem.own)
+    return first + _after_any_schedule(system, scenarios, problem.own)
 
 
-def _least_cost(auction: Auction, bids: Bids, booked: Floats) -> Floats:
-    """By scenario, at the offered prices."""
-    matrices, columns = auction.matrices, auction.layout.columns
+def least_cost(
+    system: System, scenarios: Scenarios, bids: Bids, stages: tuple[str, ...] = STAGES[:1], booked: Floats | None = None
+) -> Floats:
+    """That of one auction, by scenario, at the offered prices."""
+    auction, matrices = Auction(system, stages, scenarios), system.matrices
+    booked, columns = np.zeros((len(scenarios), matrices.width)) if booked is None else booked, auction.layout.columns
     if merit := auction.merit_order(bids, booked):
         schedule = merit.schedule()
     else:
         schedule, point = booked.copy(), Solver(auction.program(bids, booked)).solve().point
         schedule[:, columns] = point[: len(booked) * len(columns)].reshape(len(booked), -1)
-    prices, total = matrices.program.cost.copy(), np.zeros(len(booked))
-    prices[matrices.offer_columns] = SELLS * bids.prices
+    prices, total = np.tile(matrices.program.cost, (len(booked), 1)), np.zeros(len(booked))
+    prices[:, matrices.offer_columns] = SELLS * bids.prices
     for curve in bids.curves:
         if (delivering := matrices.offer_columns[curve.offer, curve.blocks])[0] in columns:
             total += SELLS[curve.offer] * (curve.price * curve.filled(schedule[:, delivering].sum(axis=1))).sum(axis=1)
-            prices[delivering] = 0.0
-    return np.asarray(total + schedule[:, columns] @ prices[columns])
+            prices[:, delivering] = 0.0
+    return np.asarray(total + np.vecdot(schedule[:, columns], prices[:, columns]))
 
 
-def intraday_bound(system: System, scenarios: Scenarios, own: Ints) -> Floats:
-    """The same by period, where stores link the periods. One that regulates does so at a value that is not known."""
-    periods = map(system.in_period, range(len(scenarios)))
-    if system.blocks.ramp[..., system.stores.block].any():
-        return np.asarray(system.rules.spread * system.blocks.sizes[:, 1:, own].sum(axis=(1, 2)))
-    return np.array([_after_any_schedule(one, scenarios.only(row), own) for row, one in enumerate(periods)])
+def intraday_bound(system: System, scenarios: Scenarios, own: Ints) -> float:
+    """For one of the periods that stores link. A store that regulates does so at a value that is not known."""
+    if system.blocks.ramp[:, system.stores.block].any():
+        return float(system.rules.spread * system.blocks.sizes[1:, own].sum())
+    return _after_any_schedule(system, scenarios, own)
 
 
 def _after_any_schedule(system: System, scenarios: Scenarios, own: Ints) -> float:

@@ -5,11 +5,12 @@ is a supremum, approached by offering just below that level.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.bidding.contribution import least_cost
 from mkt.bidding.portfolio.path import within_reach
 from mkt.bidding.portfolio.rows import count_below, take
 from mkt.bidding.portfolio.steps import Supply
@@ -121,6 +122,18 @@ class KnownDemand:
                 asked[:, node] = price
                 best = self._replayed(best, firm, groups, sold, asked, tolerance)
         return best
+
+    def bound(self, name: str, best: Sale) -> Floats:
+        """By period, on the profit of any offers. At one node that is the `best` sale's own."""
+        at_one_node = len(set(self.system.blocks.node[self.system.blocks_of(name)])) == 1
+        return best.profit if at_one_node else np.maximum(self.contribution(name), best.profit)
+
+    def contribution(self, name: str) -> Floats:
+        """By period: the bound of `contribution.py`."""
+        system, scenarios, owner = self.system, self.scenarios, self.system.firms.index(name)
+        uncontracted = replace(scenarios, demand=scenarios.demand - self.forward.volume[:, owner])
+        without = least_cost(system, uncontracted, self.bids.without(system.blocks_of(name), DAY_AHEAD))
+        return np.asarray(without - least_cost(system, scenarios, self.bids) + self.forward.value[:, owner])
 
     def _tries(self, firm: Firm, groups: dict[int, Ints], contract: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Sales and asking prices by node: each node's best with the others at cost, the best without lines, and
@@ -267,13 +280,7 @@ class KnownDemand:
         return price
 
     def _paid(self, rows: Ints, schedule: Floats, price: Floats) -> Floats:
-        inelastic = self.system.inelastic(self.scenarios)[rows]
-        served = inelastic + self._bought(schedule) - settlement.unserved(self.system, schedule)[:, 0]
-        return np.asarray((price * served).sum(axis=1))
+        return settlement.day_ahead_bill(self.system, self.system.inelastic(self.scenarios)[rows], schedule, price)
 
     def _on_steps(self, schedule: Floats) -> Floats:
         return np.asarray(settlement.on_steps(self.system, schedule).sum(axis=1))
-
-    def _bought(self, schedule: Floats) -> Floats:
-        system = self.system
-        return np.asarray(schedule[:, system.matrices.named("bought")] @ np.eye(system.nodes)[system.buyers.node])

@@ -11,6 +11,7 @@ from mkt.market import settlement
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, STAGES, UP, Bids
 from mkt.market.clearing.sessions import Clearing
 from mkt.solver.milp import Limits
+from mkt.verdict import Bounds
 
 NEAR_BOUND = 0.01  # of the bound: a profit that is further below it is pointed out
 WORTH_DEVIATING = 1e-3  # of a firm's profit: a smaller gain does not upset an equilibrium
@@ -121,7 +122,7 @@ class Problem:
     @cached_property
     def money_tolerance(self) -> float:
         """Profits closer than this are equal."""
-        return self.system.volume_tolerance * self.rules.spread + self.rules.price_tolerance * float(self.sizes.sum())
+        return self.system.volume_tolerance * self.rules.scale + self.rules.price_tolerance * float(self.sizes.sum())
 
     def submitted(self, offers: Bids) -> Bids:
         """Everyone's bids: the firm's, and the others'."""
@@ -171,10 +172,9 @@ class Problem:
             return self.firm.risk.objective(self.scenarios.probability, self.profits(play))
         return play.profit
 
-    def gap(self, play: Play, bound: float) -> float:
-        """To a bound on the objective."""
-        value = self.objective(play)
-        return (bound - value) / max(1.0, abs(value)) if bound - value > 10 * self.money_tolerance else 0.0
+    def bounds(self, play: Play, most: float) -> Bounds:
+        """On the objective."""
+        return Bounds(self.objective(play), most, 10 * self.money_tolerance)
 
     def schedule_of(self, volumes: Floats) -> Floats:
         """A schedule that holds the firm's volumes, given as scenario × offer × block, and what was booked."""
@@ -203,19 +203,19 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Response:
-    """`gap` is the most that better bids could add, as a share of the profit (or of 1, if that is more).
+    """No offers of the kind that was asked for, such as robust ones, reach a higher objective than `most`. No offers
+    of any kind expect more profit than `bound`. A search is not `finished` if its time ran out.
 
-    Where robust offers come from local moves, it is that of the optimistic search. No bids earn more than `bound`.
-    For a risk-averse firm `gap` is that of its objective, and `bound` still that of expected profit.
+    The `searched_gap` is that of a search over other offers: optimistic ones, or those with volumes on a step.
     """
 
     problem: Problem
     play: Play
-    gap: float
+    most: float
     bound: float
-    proven: bool
-    notes: list[str]
-    approximate: bool = False  # by design, however long it may take
+    finished: bool = True
+    notes: tuple[str, ...] = ()
+    searched_gap: float | None = None
     attempts: tuple[Attempt, ...] = ()  # of several firms to reach an equilibrium; the first is the one reported
 
     @property
@@ -224,10 +224,17 @@ class Response:
         return self.problem.submitted(self.play.offers)
 
     @property
-    def most(self) -> float:
-        """The bound on the objective that `gap` stands for."""
-        value = self.problem.objective(self.play)
-        return value + self.gap * max(1.0, abs(value))
+    def bounds(self) -> Bounds:
+        return self.problem.bounds(self.play, self.most)
+
+    @property
+    def gap(self) -> float:
+        return self.bounds.gap if self.searched_gap is None else self.searched_gap
+
+    @property
+    def proven(self) -> bool:
+        """Of several firms, whether their bids are an equilibrium."""
+        return self.attempts[0].ending == "equilibrium" if self.attempts else self.bounds.proven
 
 
 def far_below(profit: Floats | float, bound: Floats | float) -> Bools:

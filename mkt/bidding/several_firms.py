@@ -41,8 +41,8 @@ def in_turns(answer: Answer, problem: Problem, options: SearchOptions) -> Respon
     ends.sort(key=lambda end: end[0].deviation_gains.max() * (end[0].ending != "equilibrium"))
     _, bids, answers = ends[0]
     play, gap = problem.replayed(bids.of(problem.own), robust=True), max(one.gap for one in answers)
-    proven, approximate = all(one.proven for one in answers), any(one.approximate for one in answers)
-    return Response(problem, play, gap, np.nan, proven, [], approximate, tuple(end[0] for end in ends))
+    finished, attempts = all(one.finished for one in answers), tuple(end[0] for end in ends)
+    return Response(problem, play, np.nan, np.nan, finished, searched_gap=gap, attempts=attempts)
 
 
 def _starts(problem: Problem, thorough: bool) -> Iterator[tuple[str, Bids, tuple[str, ...]]]:
@@ -103,7 +103,7 @@ def _attempt(
     now = np.array([one.replayed(bids.of(one.own), robust=True).profit for one in firms])
     gains = (np.array([one.play.profit for one in answers]) - now).clip(min=0)
     if (gains <= _tolerance(now)).all():
-        ending = "equilibrium" if all(one.proven and not one.approximate for one in answers) else "no gain found"
+        ending = "equilibrium" if all(one.proven for one in answers) else "no gain found"
     elif ending == "equilibrium":
         ending = "unsettled"
     seen = [bids, *(one.bids for one in rounds if ending in ("cycle", "unsettled"))]

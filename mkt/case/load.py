@@ -106,7 +106,7 @@ def load_case(
     needs_firm: bool = True,
     for_orders: bool = False,
 ) -> CaseFile:
-    """`dialect` is for the plant lists. Unless it `needs_firm`, a case may leave `strategic` out.
+    """`dialect` is for the plant lists. Unless it `needs_firm`, an offering case may leave `strategic` out.
 
     `for_orders`, only its network and its market's rules count, and it needs nothing else.
     """
@@ -117,7 +117,8 @@ def load_case(
                 one for one in found if one.key[0] in OF_MARKET and (case.nodes or case.lines or one.key != ("nodes",))
             )
             return chain(of_market, beside_orders(case))
-        return (one for one in found if needs_firm or case.strategic or one.key != ("strategic",))
+        optional = case.study == "offering" and not needs_firm and not case.strategic
+        return (one for one in found if not optional or one.key != ("strategic",))
 
     if isinstance(name, Mapping):
         path, (source, sha256) = Path("case"), mapping.read_mapping(name)  # as if it lay in the working directory

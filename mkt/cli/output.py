@@ -143,12 +143,16 @@ def _summary(result: "Result") -> dict[str, Any]:
             found.setdefault(design, {})[metric] = value if math.isfinite(value) else None  # JSON has no infinity
         return found
 
+    def marked(unproven: list[str]) -> dict[str, list[str]]:
+        return {"unproven": unproven} if unproven else {}
+
     if not result.varied:
-        return {"designs": designs(result["summary"])}
-    runs = result["summary"].groupby(result.varied, sort=False)
-    return {
-        "runs": [{"vary": dict(zip(result.varied, key, strict=True)), "designs": designs(rows)} for key, rows in runs]
-    }
+        return {"designs": designs(result["summary"]), **marked(result.unproven)}
+    runs = []
+    for key, rows in result["summary"].groupby(result.varied, sort=False):
+        vary = dict(zip(result.varied, key, strict=True))
+        runs.append({"vary": vary, "designs": designs(rows), **marked(result.unproven_in(vary))})
+    return {"runs": runs, **marked(result.unproven)}
 
 
 def _plain(number: Any) -> Any:

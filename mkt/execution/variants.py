@@ -10,12 +10,14 @@ from itertools import product
 from math import prod
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
 from mkt.case.load import CaseFile
 from mkt.errors import InputError, SolverError, StorageError
 from mkt.results.result import Result, labelled
+from mkt.verdict import PROVEN_WITHIN
 
 Variant = dict[str, str]  # dotted key to the value as it was typed
 MOST_VARIANTS = 1000
@@ -95,9 +97,9 @@ def solve_variant(batch: Batch, number: int) -> bytes:
         result.notes, result.shortfalls = list(map(as_named, result.notes)), list(map(as_named, result.shortfalls))
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr(
-            HEAD, json.dumps({name: getattr(result, name) for name in ("study", "title", "notes", "shortfalls")})
-        )
+        head = {name: getattr(result, name) for name in ("study", "title", "notes", "shortfalls")}
+        verdict = {"unproven": result.unproven, "proven_within": PROVEN_WITHIN}
+        archive.writestr(HEAD, json.dumps(head | {"record": verdict}))
         for name in result.tables:
             archive.writestr(name, result[name].to_parquet(index=False))
     return packed.getvalue()
@@ -125,7 +127,8 @@ def failed(file: CaseFile, reason: str) -> Result:
 def unpacked(content: bytes) -> Result:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         tables = {name: pd.read_parquet(io.BytesIO(archive.read(name))) for name in archive.namelist() if name != HEAD}
-        return Result(tables=tables, **json.loads(archive.read(HEAD)))
+        earlier: dict[str, Any] = {"record": {"versions": {}}}  # those kept no verdict
+        return Result(tables=tables, **earlier | json.loads(archive.read(HEAD)))
 
 
 def combined(variants: list[Variant], results: list[Result]) -> Result:
@@ -135,18 +138,24 @@ def combined(variants: list[Variant], results: list[Result]) -> Result:
     if not any(result.tables for result in results):
         raise EveryVariantFailedError("\n".join(shortfalls))
     tables = labelled([(variant, result.tables) for variant, result in pairs])
+    labels: list[dict[str, Any]] = [dict(variant) for variant in variants]
     for key in variants[0]:
         typed = pd.Series([variant[key] for variant in variants]).drop_duplicates()
         numbers = pd.to_numeric(typed, errors="coerce")
         if numbers.abs().lt(float("inf")).all() and numbers.is_unique:
+            meaning = dict(zip(typed, numbers.tolist(), strict=True))
+            labels = [label | {key: meaning[label[key]]} for label in labels]
             for table in tables.values():
-                table[key] = table[key].map(dict(zip(typed, numbers, strict=True))).astype(numbers.dtype)
+                table[key] = table[key].map(meaning).astype(numbers.dtype)
     shared = [note for note in results[0].notes if all(note in result.notes for result in results)]
     notes = [
         *shared,
         *(f"{describe(variant)}: {note}" for variant, result in pairs for note in result.notes if note not in shared),
     ]
     title = f"{next(result.title for result in results if result.tables)}; {len(variants):,} variants"
-    return Result(
-        results[0].study, title, tables, notes, shortfalls, {"varied": list(variants[0]), "variants": variants}, "sweep"
-    )
+    record = {"varied": list(variants[0]), "variants": variants}
+    sweep = Result(results[0].study, title, tables, notes, shortfalls, record, "sweep")
+    for label, result in zip(labels, results, strict=True):
+        for design in result.unproven:
+            sweep.mark_unproven(design, label)
+    return sweep

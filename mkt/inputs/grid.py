@@ -164,7 +164,7 @@ def _sheets(content: bytes, path: Path) -> Iterator[Grid]:
             _check_archive(zipfile.ZipFile(io.BytesIO(content)), path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         for name in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = workbook.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
             if _holds_lines(rows):
                 yield from _delimited("\n".join(str(row[0]).replace("\n", " ") for row in rows), path)
             else:

@@ -174,7 +174,7 @@ class SupportingPrices(PriceSet):
     def _minimise(self, weights: Floats) -> Solution:
         cost = np.zeros(self._size)
         cost[self._rows] = weights
-        return self._solver.solve(cost)
+        return self._solver.solve_within(self._tolerance, cost)
 
 
 class MappedPrices(PriceSet):

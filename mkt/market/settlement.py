@@ -61,6 +61,17 @@ def unserved(system: System, schedule: Floats) -> Floats:
     return system.matrices.by_stage(schedule, "unserved") - system.matrices.by_stage(schedule, "dumped")
 
 
+def bought(system: System, schedule: Floats) -> Floats:
+    """Scenario × node: what the buyers take day-ahead."""
+    return np.asarray(schedule[:, system.matrices.named("bought")] @ np.eye(system.nodes)[system.buyers.node])
+
+
+def day_ahead_bill(system: System, inelastic: Floats, schedule: Floats, price: Floats) -> Floats:
+    """By scenario: what the consumers pay for the demand that is served, at prices by node."""
+    served = inelastic + bought(system, schedule) - unserved(system, schedule)[:, 0]
+    return np.asarray((price * served).sum(axis=1))
+
+
 def on_steps(system: System, schedule: Floats) -> Floats:
     """Scenario × node: what price-responsive demand buys day-ahead."""
     return system.steps_at_nodes(schedule[:, system.matrices.named("bought")[system.buyers.listed :]])

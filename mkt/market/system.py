@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 RELATIVE_TOLERANCE = 1e-10
 LEAST_TOLERANCE = 3e-7  # just above HiGHS's own feasibility tolerances
-VAST, VAST_MULTIPLE = 1e5, 100  # MW, and times what can be traded
+VAST, VAST_MULTIPLE = 1e5, 100  # MW or a price, and times what can be traded or the dearest cost
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,21 @@ class Rules:
     price_rule: str
     tick: float
     lot: float
+    dearest: float = 1e4  # the largest cost or value, either way from zero, where it is known
 
     @property
     def spread(self) -> float:
         return self.cap - self.floor
 
     @property
+    def scale(self) -> float:
+        """The range of prices, as tolerances take it. A cap of 1e12 for "no cap" must not blur the costs beside it."""
+        return min(self.spread, max(VAST, VAST_MULTIPLE * self.dearest))
+
+    @property
     def price_tolerance(self) -> float:
         """Prices closer than this are equal."""
-        return max(RELATIVE_TOLERANCE * self.spread, LEAST_TOLERANCE)
+        return max(RELATIVE_TOLERANCE * self.scale, LEAST_TOLERANCE)
 
 
 @dataclass(frozen=True)

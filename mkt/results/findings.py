@@ -5,28 +5,28 @@ from math import isfinite, nan
 import pandas as pd
 
 from mkt.errors import listed
+from mkt.results.compared import differences_in_words
 from mkt.results.result import Result
+from mkt.results.words import amount, currency
 
 STRATEGIC = ("sequential", "joint")
+YEAR = 364 * 24  # hours; a history may lack a few
 SAME = 1e-4  # of a gain: a smaller difference is a matter of ticks
 
 
-def amount(value: float, unit: str | None = None) -> str:
-    number = f"{round(value) + 0:,}" if abs(value) >= 1000 else f"{round(float(value), 2) + 0.0:,.2f}"
-    return f"{number} {unit}" if unit else number
-
-
-def currency(result: Result, per: str = "") -> str | None:
-    """The name of the money, if all of the result has the same one."""
-    name = result.record.get("currency") or result.record.get("case", {}).get("market", {}).get("currency")
-    return name + per if name and not {"market", "market.currency"} & set(result.varied) else None
-
-
 def findings(result: Result) -> list[str]:
-    """Nothing for other studies, for sweeps, and for results that were stored without a gain."""
+    """Nothing for other studies, and for results that were stored without a gain."""
+    if result.command == "compare":
+        return list(differences_in_words(result))
+    if result.command == "sweep":
+        said = (
+            f"Some figures of {listed(result.unproven)} are not proven, and are marked. A difference from one of those "
+            "is no finding: it may come from the search."
+        )
+        return [said] * bool(result.unproven)
     if result.command == "screen":
         return _screened(result)
-    if result.study != "offering" or result.varied or "gain" not in (summary := result.summary).index:
+    if result.study != "offering" or "gain" not in (summary := result.summary).index:
         return []
     firm = studied(result)
     line = _simulated if result.command == "simulate" else _solved
@@ -45,26 +45,42 @@ def studied(result: Result) -> str:
 
 
 def _screened(result: Result) -> list[str]:
-    firms, market = result["firms"], result.summary["screen"]
-    top, dominant = firms.iloc[0], firms["firm"][firms["dominant"]]
     some = "firm" in result.record.get("options", ())  # nothing is known of the others
-    most = " most:" * (len(firms) > 1 or not some)
     among, nobody = ("Of the firms screened, ", "none") if some else ("", "No firm")
-    lines = [
-        f"{among * bool(most)}{top['firm']} could gain{most} {amount(top['gain'], currency(result))} per hour "
-        f"over offers at cost, for which consumers would pay {amount(top['consumer_cost'], currency(result))} more."
-        if top["gain"] > 0.005
-        else f"{among}{nobody} could gain over offers at cost."
-    ]
+    firms, market, unit = result["firms"], result.summary["screen"], currency(result)
+    top, dominant = firms.iloc[0], firms["firm"][firms["dominant"]]
+    most = " most:" * (len(firms) > 1 or not some)
+    if top["gain"] > 0.005:
+        gain = f"{amount(top['gain'], unit)} per hour over offers at cost"
+        first = f"{among * bool(most)}{top['firm']} could gain{most} {'at least ' * (not top['exact'])}{gain}"
+        first += f", for which consumers would pay {amount(top['consumer_cost'], unit)} more."
+    else:
+        first = f"{among}{nobody} {'was found to' if result.unproven else 'could'} gain over offers at cost."
     if top["pivotal_share"] and top["gain"] > 0.005:
-        part = top["gain_pivotal"] / top["gain"]
-        lines[0] += (
-            f" It is pivotal {top['pivotal_share']:.1%} of the time, which makes {part:.0%} of that gain"
-            f"{'' if top.get('demand_reduction') else ' and mostly reflects the price cap'}."
+        first += (
+            f" It is pivotal {top['pivotal_share']:.1%} of the time, which makes "
+            f"{top['gain_pivotal'] / top['gain']:.0%} of that "
+            f"gain{'' if top.get('demand_reduction') else ' and mostly reflects the price cap'}."
+        )
+    bound = market.get("largest_gain_bound", nan)
+    if result.unproven and not (top["exact"] and bound <= top.get("gain_bound", nan)):
+        first += " This is not proven the most" + (
+            f"; no firm screened can gain more than {amount(bound, unit)}." if isfinite(bound) else "."
         )
     who = f"{listed(dominant)} {'is' if len(dominant) == 1 else 'are'}" if len(dominant) else f"{nobody} is"
-    threshold = "pivotal at least 5% of the time, at which Germany's Federal Cartel Office presumes dominance"
-    return [*lines, f"The market's HHI is {market['hhi']:,.0f}. {among}{who} {threshold}."]
+    second = f"The market's HHI is {market['hhi']:,.0f}. {among}{who} pivotal at least 5% of the time"
+    if is_a_year(result):
+        return [first, f"{second}, at which Germany's Federal Cartel Office presumes dominance."]
+    span = "scenarios" if "scenario" in result.tables["hours"] else f"only {market['hours']:,g} hours"
+    caution = (
+        f"Germany's Federal Cartel Office presumes dominance at 5% of a year, 438 hours; this screen covers {span}."
+    )
+    return [first, f"{second} screened. {caution}"]
+
+
+def is_a_year(screen: Result) -> bool:
+    """Whether it has enough hours for the threshold of dominance."""
+    return bool(screen.summary.loc["hours", "screen"] >= YEAR)
 
 
 def _solved(result: Result, firm: str, design: str, metrics: pd.Series) -> str:
@@ -84,8 +100,8 @@ def _solved(result: Result, firm: str, design: str, metrics: pd.Series) -> str:
         )
     elif "cvar" in metrics and result.record["case"]["offering"]["risk"]["weight"]:
         said += f" It is risk-averse, and earns {amount(metrics['cvar'])} in its worst scenarios (cvar)."
-        said += " Its offers are not proven best." * (design in result.record.get("unproven", ()))
-    elif design in result.record.get("unproven", ()):
+        said += " Its offers are not proven best." * (design in result.unproven)
+    elif design in result.unproven:
         said = f"{firm} can gain at least {amount(gain, currency(result))}, at most {amount(gain + most)}, not proven."
     said += f" Consumers pay {_bill(metrics, currency(result))}."
     if paid < gain - max(0.005, SAME * abs(gain)):
@@ -104,14 +120,19 @@ def _simulated(result: Result, firm: str, design: str, metrics: pd.Series) -> st
     else:
         said = f"in these hours {said}; they are too few to speak for the history."
     said += f" Consumers pay {_bill(metrics, currency(result))}. These are the plain auction's payments."
-    if design in result.record.get("unproven", ()):
+    if design in result.unproven:
         said += " The offers are not all proven best, so better ones may exist."
+    if metrics["profit"] > metrics.get("profit_bound", nan) + 0.005:
+        said += " profit_bound is below the profit, since it bounds only what the firm could plan for."
     return said
 
 
 def _at_cost(firm: str, metrics: pd.Series, unit: str | None, per: str) -> str:
     earns = f"{firm} earns {amount(metrics['profit'], unit)}{per}"
-    return f"with all offers at cost, {earns}, and consumers pay {amount(metrics['consumer_payment'], unit)}."
+    said = f"with all offers at cost, {earns}, and consumers pay {amount(metrics['consumer_payment'], unit)}."
+    if metrics["unserved_energy"] >= 1:
+        said += f" Even so, {amount(metrics['unserved_energy'])} MWh{per} go unserved, at the price cap."
+    return said
 
 
 def _bill(metrics: pd.Series, unit: str | None) -> str:

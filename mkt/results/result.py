@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mkt.errors import suggest
+from mkt.results import verdicts
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,6 +85,22 @@ class Result:
     def varied(self) -> list[str]:
         """The keys of a sweep, each of which is a column in every table."""
         return list(self.record.get("varied", []))
+
+    @property
+    def unproven(self) -> list[str]:
+        """The designs whose figures are only the best found. In a sweep or a comparison, those of any of its parts."""
+        return list(dict.fromkeys([*self.record.get("unproven", []), *verdicts.doubted(self)]))
+
+    def mark_unproven(self, design: str, part: Mapping[str, Any] | None = None) -> None:
+        """`part` gives the varied keys' values."""
+        self.record["unproven"] = list(dict.fromkeys([*self.unproven, design]))
+        if part is not None:
+            self.record.setdefault("unproven_in", []).append({"vary": dict(part), "design": design})
+
+    def unproven_in(self, part: Mapping[str, Any]) -> list[str]:
+        if (marks := self.record.get("unproven_in")) is None:  # an earlier version did not say in which
+            return self.unproven
+        return [mark["design"] for mark in marks if all(part[key] == mark["vary"][key] for key in self.varied)]
 
     @property
     def summary(self) -> pd.DataFrame:

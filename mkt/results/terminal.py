@@ -4,14 +4,15 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import findings, firms_of
+from mkt.errors import listed
+from mkt.results.findings import findings, firms_of, is_a_year
 from mkt.results.layout import Column, fitted, lines_of, wrapped
 from mkt.results.result import LABELS, Result, wide
 
@@ -22,6 +23,8 @@ SWEPT_METRICS = 5
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
 HIDDEN = 0.005  # what two decimals round to nothing
+NOT_PROVEN = "not proven"
+MEANS = "Means per hour; profit_bound and gap are those of planned_profit"
 FINE = (
     "gap",
     "pivotal",
@@ -165,23 +168,53 @@ def show_scenarios(result: Result) -> None:
             print_table(f"{name.capitalize()}: {value.replace('_', ' ')}, MW", shown, MOST_SCENARIOS)
 
 
-def variants(sweep: Result) -> pd.DataFrame:
-    """A row for each variant and design, with the first metrics."""
+def variants(sweep: Result, metrics: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each variant and design, by default with the first metrics."""
     summary = sweep["summary"]
-    return wide(summary[summary["metric"].isin(summary["metric"].unique()[:SWEPT_METRICS])], "metric", "value")
+    metrics = list(metrics or summary["metric"].unique()[:SWEPT_METRICS])
+    table = wide(summary[summary["metric"].isin(metrics)], "metric", "value")[[*sweep.varied, "design", *metrics]]
+    return _remarked(
+        table, [NOT_PROVEN * (row["design"] in sweep.unproven_in(row)) for row in table.to_dict("records")]
+    )
 
 
 def side_by_side(compared: Result) -> pd.DataFrame:
-    return wide(compared["summary"], "result", "value")
+    table, names = wide(compared["summary"], "result", "value"), compared["summary"]["result"].unique()
+    doubted = [
+        [name for name in names if design in compared.unproven_in({"result": name})] for design in table["design"]
+    ]
+    searched = table["metric"].isin(["gain", "profit"])
+    return _remarked(
+        table,
+        [
+            f"{NOT_PROVEN}: {listed(found)}" * bool(found and shown)
+            for found, shown in zip(doubted, searched, strict=True)
+        ],
+    )
 
 
-def ranking(firms: pd.DataFrame) -> pd.DataFrame:
+def differences(result: Result) -> pd.DataFrame:
+    """Those between the designs of a simulation, or between compared results."""
+    table = result["differences"]
+    doubted = table[["design", "against"]].isin(result.unproven).any(axis=1)
+    remarks = [NOT_PROVEN * (not proven) for proven in table.get("proven", ~doubted)]
+    return _remarked(table.drop(columns=["proven", "least", "most"], errors="ignore"), remarks)
+
+
+def ranking(screen: Result) -> pd.DataFrame:
     """A screen's firms, with a word for those that are marked."""
-    marks = np.char.add(np.where(firms["dominant"], "dominant, ", ""), np.where(firms["exact"], "", "not proven"))
-    table = firms[["firm", "share", "gain", "consumer_cost", "pivotal_hours", "gain_pivotal", "gain_other"]]
+    firms, pivotal = screen["firms"], "dominant" if is_a_year(screen) else "often pivotal"
+    bounds = ["gain_bound"] * ("gain_bound" in firms and not firms["exact"].all())
+    table = firms[["firm", "share", "gain", *bounds, "consumer_cost", "pivotal_hours", "gain_pivotal", "gain_other"]]
     table = table.join(firms.filter(["demand_reduction"]))
     table = table.assign(share=100 * table["share"]).rename(columns={"share": "share_%"})
-    return table.assign(remark=np.char.strip(marks, ", ")) if marks.astype(bool).any() else table
+    return _remarked(
+        table, [", ".join([pivotal] * row.dominant + [NOT_PROVEN] * (not row.exact)) for row in firms.itertuples()]
+    )
+
+
+def _remarked(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
+    return table.assign(remark=remarks) if any(remarks) else table
 
 
 def _sections(result: Result) -> Iterator[Section]:
@@ -190,7 +223,7 @@ def _sections(result: Result) -> Iterator[Section]:
         return
     if result.command == "screen":
         yield "The market", result.summary.reset_index()
-        yield "Firms, ranked by gain per hour; the table 'firms' has more", ranking(result["firms"])
+        yield "Firms, ranked by gain per hour; the table 'firms' has more", ranking(result)
         return
     if result.command == "compare":
         if len(result["inputs"]):
@@ -198,7 +231,7 @@ def _sections(result: Result) -> Iterator[Section]:
         yield "Side by side", side_by_side(result)
         yield (
             "Differences from the first, with 95 % intervals where the hours are the same",
-            result["differences"].drop(columns="against"),
+            differences(result).drop(columns="against"),
         )
         return
     if result.command == "clear":
@@ -206,10 +239,10 @@ def _sections(result: Result) -> Iterator[Section]:
         yield "In all", result.summary.reset_index()
     else:
         title = "Totals over the periods" if "periods" in result.tables else "Designs"
-        yield "Means per hour" if result.command == "simulate" else title, result.summary.reset_index()
+        yield MEANS if result.command == "simulate" else title, result.summary.reset_index()
     for name, title in SHOWN.items():
         if len(result.tables.get(name, ())):
-            yield title, result[name]
+            yield title, differences(result) if name == "differences" else result[name]
     if result.command != "run":
         return
     if "periods" in result.tables:

@@ -1,6 +1,7 @@
 """Assembles a model straight into sparse matrices. Most take less time to solve than a modelling library to build."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,22 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from mkt.arrays import Bools, Floats, Ints, Sparse
+from mkt.solver import deadline
 from mkt.solver.program import Program
 
 Term = tuple[ArrayLike, ArrayLike]  # coefficients and variables
 Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # row numbers, coefficients and variables
 Product = tuple[Sparse, Ints]  # a matrix and the variables that it multiplies
 Shape = tuple[int, ...]
+ALWAYS_BUILT = 500_000  # entries of a matrix
+ENTRIES_A_SECOND = 300_000  # about a fifth of what HiGHS was seen to set up
 
 
 class Builder:
     """Variables are arrays of column numbers. The objective is maximised."""
 
     def __init__(self) -> None:
-        self._columns = self._rows = 0
+        self._columns = self._rows = self._size = 0
         self._lower: list[Floats] = []
         self._upper: list[Floats] = []
         self._integer: list[Bools] = []
@@ -55,11 +59,18 @@ class Builder:
         """New rows, numbered from 0: lower ≤ Σ coefficient × variable ≤ upper over the entries that name each row."""
         for rows, coefficients, variables in entries:
             common = np.broadcast(rows, coefficients, variables).shape
+            self._grow(prod(common))
             places = _spread(rows, common, np.int64) + self._rows
             self._entries.append((places, _spread(coefficients, common), _spread(variables, common, np.int64)))
         self._row_lower.append(_spread(lower, shape))
         self._row_upper.append(_spread(upper, shape))
         self._rows += len(self._row_lower[-1])
+
+    def _grow(self, entries: int) -> None:
+        """HiGHS looks at its clock only once it has set a model up, so one that would overrun a limit is not built."""
+        self._size += entries
+        if self._size > max(ALWAYS_BUILT, ENTRIES_A_SECOND * deadline.seconds_left()):
+            raise deadline.OutOfTimeError
 
     def each(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         """One row per element, with everything broadcast together."""

@@ -12,6 +12,9 @@ _end = ContextVar("deadline", default=inf)
 class OutOfTimeError(Exception):
     """Raised by a step that has nothing to show when the time is up."""
 
+    def __str__(self) -> str:
+        return "The time limit ran out. Raise --time-limit."
+
 
 @contextmanager
 def within(seconds: float | None) -> Iterator[None]:

@@ -14,6 +14,7 @@ from mkt.solver.program import Program
 
 Bounds = tuple[Floats, Floats]
 ZERO_DUAL = 2e-7  # just above HiGHS's own dual feasibility tolerance
+GIVING_WAY = 4  # tolerances; along a path of lines, several offers can each be off by one
 PRESOLVE_FROM = 20_000  # columns; on smaller models presolve costs more than it saves
 
 
@@ -83,6 +84,17 @@ class Solver:
             raise kind(f"A linear programme ended with the status '{highs.modelStatusToString(status)}'.")
         return Solution(highs.getObjectiveValue(), highs.getSolution())
 
+    def solve_within(self, tolerance: float, cost: Floats | None = None) -> Solution:
+        """For a programme over the prices that support a schedule. Offers within the tolerance count as equal when they
+        are accepted, so no prices may support it exactly. The limits then give way by that much."""
+        try:
+            return self.solve(cost)
+        except InfeasibleError:
+            slack = GIVING_WAY * tolerance
+            self.set_bounds(self.bounds[0] - slack, self.bounds[1] + slack)
+            self.set_row_bounds(self.row_bounds[0] - slack, self.row_bounds[1] + slack)
+            return self.solve(cost)
+
     def keep_optimal(self, solution: Solution, zero: float = ZERO_DUAL) -> None:
         """Shrink the feasible set to the optima of the objective just solved, so that another can break the ties.
 
@@ -95,8 +107,15 @@ class Solver:
     def break_ties(self, solution: Solution, *objectives: Floats) -> Solution:
         """Minimise each objective in turn, among the optima of all before it."""
         for objective in objectives:
+            bounds, row_bounds = self.bounds, self.row_bounds
             self.keep_optimal(solution)
-            solution = self.solve(objective)
+            try:
+                solution = self.solve(objective)
+            except InfeasibleError:  # a dual of the wrong sign, at the edge of the tolerance, pinned the wrong bound
+                self.set_bounds(*bounds)
+                self.set_row_bounds(*row_bounds)
+                self.keep_optimal(solution, 10 * ZERO_DUAL)
+                solution = self.solve(objective)
         return solution
 
     @contextmanager

@@ -1,5 +1,7 @@
 """From a case's dataset to the system and the scenarios that the market works on."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -30,7 +32,11 @@ def system_of(case: Labelled) -> System:
     lines = Lines(start, end, susceptance, scheduled, stacked("forward", "backward"))
     buyers = _buyers_of(case)
     stores, hours = _stores_of(case), case.attrs.get("minutes", 60) / 60
-    system = System(case.sizes["node"], lines, tuple(firms), blocks, buyers, rules_of(case), stores=stores, hours=hours)
+    rules = rules_of(case)
+    prices = np.append(blocks.costs, buyers.value)
+    dearest = np.abs(prices[(rules.floor < prices) & (prices < rules.cap)]).max(initial=0.0)
+    rules = replace(rules, dearest=float(dearest))
+    system = System(case.sizes["node"], lines, tuple(firms), blocks, buyers, rules, stores=stores, hours=hours)
     return system.needing(case["demand"].values, case["imbalance"].values)
 
 

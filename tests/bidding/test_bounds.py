@@ -16,6 +16,7 @@ from mkt.bidding.kkt import search as kkt
 from mkt.bidding.problem import SearchOptions
 from mkt.errors import SolverError
 from mkt.solver import deadline
+from mkt.solver.builder import Builder
 
 STRATEGIC = ["sequential", "joint"]
 
@@ -112,3 +113,20 @@ def test_no_offers_earn_more_than_the_firm_contributes(problems, monkeypatch, se
     monkeypatch.setattr(strategy, "contribution", lambda problem: np.inf)
     for problem in problems(awkward(seed, own_nodes=1 + seed % 2, scenarios=2)).values():
         assert respond(problem, SearchOptions()).play.profit <= contribution(problem) + 1e-5
+
+
+def test_a_model_that_would_overrun_the_limit_is_not_built():
+    rows = np.arange(1000)[:, None]
+    with deadline.within(1), pytest.raises(deadline.OutOfTimeError):
+        (model := Builder()).sums(1000, [(rows, 1.0, model.variables(1000))])
+    (model := Builder()).sums(1000, [(rows, 1.0, model.variables(1000))])
+    assert model.program().matrix.nnz == 10**6
+
+
+@pytest.mark.parametrize("design", ["sequential", "joint"])
+@pytest.mark.parametrize("name", ["loop-flow-gap-zero", "screen-loop-infeasible"])
+def test_curves_that_run_out_of_time_while_tracing_are_those_at_cost(name, design):
+    case = case_of(name, offering={"bidding": "portfolio"})
+    result = mkt.run({"strategic": "Firm"} | case, designs=design, time_limit=1e-9)
+    assert result.summary.loc["profit_bound", design] > result.summary.loc["profit", design] + 1
+    assert "stopped short" in result.shortfalls[0] and result.unproven == [design]

@@ -70,7 +70,8 @@ def test_portfolio_curves_are_the_best_of_all(solved, seed):
 @pytest.mark.parametrize("plain", [False, True])
 def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed, plain):
     """In turn, the KKT method also settles rivals' ties and shortages, and loop flows leave its steps. A `plain` case
-    has none of them."""
+    has none of them. In the others its bound must cover the residual method's profit, and without loop flows its own
+    profit must too."""
     case = awkward(seed, own_units=1, scenarios=2, most_blocks=1 + seed % 2, dc=False if plain else None)
     case = without_ties(never_short(case)) if plain else case
     case |= {"forward": {"SP": [0.3, 0.7, 1][seed % 3]}, "offering": CONDUCTS[seed // 3 % len(CONDUCTS)]}
@@ -80,7 +81,9 @@ def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed, plain):
     results.append(solved(case, solver="residual"))
     monkeypatch.setattr(joint_orders, "search", lambda *arguments: None)
     results.append(solved(case, solver="residual"))
-    expected = results[0].summary.loc["profit"]
+    expected, by_kkt = results[0].summary.loc["profit"], results[1].summary["sequential"]
+    loop_flows = any("susceptance" in line for line in case["lines"].values())
+    assert by_kkt["profit_bound" if loop_flows else "profit"] >= expected["sequential"] - 1e-3
     for result in results:
         designs = expected.index.drop(["sequential"] * (result is results[1] and not plain))
         assert result.summary.loc["profit", designs].tolist() == pytest.approx(expected[designs].tolist(), abs=1e-3)

@@ -54,7 +54,7 @@ def test_an_intraday_curve_meets_only_the_scenarios_in_which_it_is_submitted(sma
 
 
 def test_the_withheld_plants_add_up_to_the_summary(small):
-    drawn = named(charts(offering, small)["The plants that were withheld"])
+    drawn = named(charts(offering, small)["The plants that the firm could withhold"])
     assert list(drawn) == ["sequential"] and drawn["sequential"]["x"] == ["own1", "own0"]
     assert sum(drawn["sequential"]["y"]) == pytest.approx(small.summary.loc["withheld", "sequential"], abs=1e-3)
 

@@ -5,12 +5,14 @@ import json
 import numpy as np
 import pytest
 from scipy import stats
+from support.faults import case_of
 from support.paths import STORED
 from support.running import command
 from support.simulation import history, written
 
 import mkt
 from mkt.errors import InputError
+from mkt.results.findings import findings
 
 CASE = {
     "study": "offering",
@@ -107,7 +109,7 @@ def test_the_command(tmp_path, out, monkeypatch, capsys):
     status, printed, _ = command(monkeypatch, capsys, "compare", *folders, "--out", out, "--json", "--report")
     gains = {run["vary"]["result"]: run["designs"]["screen"]["gain"] for run in json.loads(printed)["runs"]}
     assert (status, gains) == (0, {"before": 3000, "hedged": 0})
-    assert "3,000 in before" in (out / "report.html").read_text(encoding="utf-8")
+    assert "3,000 for F in before" in (out / "report.html").read_text(encoding="utf-8")
     printed = command(monkeypatch, capsys, "compare", *folders, "--out", out)[1]
     assert printed.index("forward.F") < printed.index("-3,000.00")
     for given, options, message in [
@@ -118,3 +120,62 @@ def test_the_command(tmp_path, out, monkeypatch, capsys):
     ]:
         with pytest.raises(InputError, match=message):
             mkt.compare(given, **options)
+
+
+MARKET = case_of("merger-baseline")
+MERGED = {"mergers.Both": ["Birch", "Cedar"]}
+
+
+def screened(settings=(), **options):
+    return mkt.screen(MARKET, workers=1, settings=settings, **options)
+
+
+@pytest.mark.parametrize(
+    ("change", "firms"),
+    [(MERGED, "Both"), (MERGED, ()), ({"units.Cedar.firm": "Birch"}, ()), ({"mergers.Birch": ["Birch", "Cedar"]}, ())],
+)
+def test_a_merged_firm_is_set_against_its_parties(change, firms):
+    """Alone, Birch gains 90 × 10 and Cedar nothing. Merged they gain 90 × 80, and Giant gains more throughout."""
+    compared = mkt.compare(screened(), screened(change, firms=firms))
+    assert changes(compared, "screen").loc["gain", ["difference", "proven"]].tolist() == [pytest.approx(6300), True]
+    (line,) = findings(compared)
+    assert "900.00 for Birch or Cedar alone" in line and "6,300 more" in line and "Giant" not in line
+
+
+def test_also_backwards_and_by_period():
+    """At a demand of 690, Cedar alone gains 90 × 70, Birch 90 × 80 − 1,000, and both 100 × 80 + 90 × 70 − 1,000."""
+    periods = {"demand": {}, "periods.count": 2, "series.demand.Z": [590, 690]}
+    compared = mkt.compare(screened(periods | MERGED), screened(periods))
+    assert compared["summary"].query("metric == 'gain'")["value"].tolist() == pytest.approx(
+        [(7200 + 13_300) / 2, (900 + 6300) / 2]
+    )
+
+
+def test_without_a_merger_the_same_firm_is_compared():
+    """Giant leads at first. Fully hedged it gains nothing, and Birch would lead."""
+    before, after = screened(), screened({"forward.Giant": 1})
+    assert mkt.compare(before, after)["summary"].query("metric == 'gain'")["value"].tolist() == pytest.approx(
+        [30_100, 0]
+    )
+    assert changes(mkt.compare(before, after, firm="Birch"), "screen").loc["gain", "difference"] == 0
+
+
+def test_what_cannot_be_compared_is_refused():
+    for pair, options, message in [
+        ((screened(firms="Birch"), screened(MERGED)), {}, "Cedar was not screened"),
+        ((screened(firms="Birch"), screened(firms="Giant")), {}, "Birch was not screened"),
+        ((screened(), screened()), {"firm": "Birck"}, "Did you mean 'Birch'"),
+        ((screened({"market.currency": "EUR"}), screened({"market.currency": "NOK"})), {}, "different money"),
+        ((mkt.run(CASE), mkt.run(CASE)), {"firm": "F"}, "is for screens"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            mkt.compare(*pair, **options)
+
+
+def test_runs_of_different_firms_say_so():
+    before, after = (
+        mkt.run(MARKET | {"strategic": "Birch"}, designs="sequential", settings=one) for one in ({}, MERGED)
+    )
+    compared = mkt.compare(before, after)
+    assert "profit" not in changes(compared, "sequential").index
+    assert "for Both (Birch + Cedar)" in findings(compared)[0] and "Cedar could gain alone" in findings(compared)[0]

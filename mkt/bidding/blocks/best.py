@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,14 +12,16 @@ from mkt.bidding.blocks.search import Plan, Search, Searcher
 from mkt.bidding.blocks.simple import best_simple, whole_strategies
 from mkt.bidding.blocks.vast import cut_to_size
 from mkt.bidding.contribution import contribution
+from mkt.bidding.fallback import FELL_BACK, or_at_cost
 from mkt.bidding.problem import NEAR_BOUND, Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError, SolverError
 from mkt.market.bids import STAGE_OF_OFFER, Bids
 from mkt.solver import deadline
+from mkt.verdict import Bounds
 
 LOCAL_MOVES = "the robust offers are the best of several starts and local moves, and are not proven best."
+NEARLY_BEST = "the robust offers are not proven best to the last tick, but are within 0.1 % of profit_bound."
 SIMPLE = "the search found nothing better than a simple strategy, whose offers these are."
-FELL_BACK = "the search found nothing better than offers at cost. That does not show that the firm has no market power."
 SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.85  # of the time that is left; the rest is for finishing
 MOST_BLOCKS = 8  # of a firm, beyond which the searches may not finish
 START_SLACK = 1e-3
@@ -26,9 +29,9 @@ START_SLACK = 1e-3
 
 def best_offers(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
     if problem.has_choice:
-        return cut_to_size(partial(_best, searcher), problem, options)
+        return cut_to_size(partial(or_at_cost, partial(_best, searcher)), problem, options)
     play = _replay(problem, options)(problem.costs)
-    return Response(problem, play, 0.0, problem.replayed(problem.costs, robust=False).profit, True, [])
+    return Response(problem, play, play.profit, problem.replayed(problem.costs, robust=False).profit)
 
 
 def refute(problem: Problem, play: Play, bound: float) -> None:
@@ -74,13 +77,17 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
     if not exactly_robust and _on_step(problem, play, search.step):
         refute(problem, play, search.bound)
     refute(problem, play, bound)
-    gap, proven = _gap(problem, search, play, options, bound)
-    notes = search.notes
-    if not proven and play is start:
+    searched = _searched_bounds(problem, search, play, bound)
+    finished, notes = searched.gap <= options.limits.gap, search.notes
+    if not finished and play is start:
         notes = [*notes, FELL_BACK if start is truthful else SIMPLE]
-    if options.robust and not exactly_robust and play is not truthful:
-        play, notes = _safest(problem, options, search, play, start), [*notes, LOCAL_MOVES]
-    return Response(problem, play, gap, max(bound, play.profit), proven, notes)
+    moved = options.robust and not exactly_robust and play is not truthful
+    if moved:
+        play = _safest(problem, options, search, play, start)
+    bound = max(bound, play.profit)
+    most = bound if moved or search.step else searched.upper if searched.gap else play.profit
+    response = Response(problem, play, most, bound, finished, tuple(notes), searched.gap)
+    return replace(response, notes=(*notes, NEARLY_BEST if response.proven else LOCAL_MOVES)) if moved else response
 
 
 def _search(searcher: Searcher, problem: Problem, options: SearchOptions, known: float | None) -> tuple[Search, bool]:
@@ -164,11 +171,7 @@ def _rounding(problem: Problem, bound: float) -> float:
     return 10 * problem.money_tolerance + 1e-7 * abs(bound)
 
 
-def _gap(
-    problem: Problem, search: Search, play: Play, options: SearchOptions, bound_on_all: float
-) -> tuple[float, bool]:
+def _searched_bounds(problem: Problem, search: Search, play: Play, bound_on_all: float) -> Bounds:
     """From the profit that the offers really earn, not from the search's own claim."""
     bound = min(search.bound, bound_on_all)
-    short = bound - play.profit - search.allowance
-    gap = short / max(1.0, abs(play.profit)) if short > _rounding(problem, bound) else 0.0
-    return gap, gap <= options.limits.gap
+    return Bounds(play.profit, bound - search.allowance, _rounding(problem, bound) if np.isfinite(bound) else 0.0)

@@ -44,7 +44,7 @@ def realised(problem: Problem, plan: Plan, *, boldest: bool = False) -> Play:
         model.each([(1.0, distance), (-sign, offers)], lower=-sign * problem.costs.prices)
 
     solver = Solver(model.program())
-    best = solver.solve()
+    best = solver.solve_within(problem.rules.price_tolerance)
     for block in np.flatnonzero(quantity < problem.capacity):
         before = solver.row_bounds
         upper = before[1].copy()

@@ -6,8 +6,8 @@ import numpy as np
 
 from mkt.arrays import Ints
 from mkt.bidding.contribution import contribution
+from mkt.bidding.fallback import or_at_cost
 from mkt.bidding.portfolio import averse, joint, one_node, several_nodes
-from mkt.bidding.portfolio.day_ahead import ENOUGH
 from mkt.bidding.problem import Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
@@ -17,7 +17,6 @@ FINEST_GAP = 1e-7
 PLANNING_SCENARIOS = 6  # on which a simulated hour compares curves under joint clearing
 PLANNING_EFFORT = 0.01
 NOT_PROVEN = "the curves are the best that were found, replayed, and are not proven best; none can beat profit_bound."
-LOOP_FLOWS = "with loop flows, gap takes the intraday value not to peak between the sales at which it was worked out."
 
 
 def best_curves(problem: Problem, options: SearchOptions) -> Response:
@@ -30,9 +29,7 @@ def best_curves(problem: Problem, options: SearchOptions) -> Response:
             neutral = _joint(indifferent, replace(options, start=None))
         found = _joint(problem, options)
         return _unproven(found.problem, averse.preferred(found.problem, [found.play, neutral.play]))
-    neutral = _in_turn(indifferent, options)
-    found = averse.best_curves(_in_turn, problem, neutral, options)
-    return replace(found, notes=[note for note in neutral.notes if note == LOOP_FLOWS])
+    return averse.best_curves(_in_turn, problem, _in_turn(indifferent, options), options)
 
 
 def _in_turn(problem: Problem, options: SearchOptions) -> Response:
@@ -44,19 +41,23 @@ def _in_turn(problem: Problem, options: SearchOptions) -> Response:
     gap = max(options.limits.gap, FINEST_GAP)
     bids, bound = one_node.best_curves(problem, gap, robust=options.robust)
     play = problem.replayed(bids.of(problem.own), robust=options.robust)
-    found = problem.gap(play, bound)
-    loops = bool(problem.system.lines.susceptance.any() and problem.free[0] and problem.sizes[1:].any())
-    if options.cross_check:
-        bound = contribution(problem) if loops else _bound_on_all(problem, options, play, bound)
-    return Response(problem, play, found, max(bound, play.profit), found <= max(gap, ENOUGH), [LOOP_FLOWS] * loops)
+    if problem.system.lines.susceptance.any() and problem.free[0] and problem.sizes[1:].any():
+        return _unproven(problem, play)  # with loop flows the intraday value may peak where the search rules that out
+    most = max(bound, play.profit)
+    response = Response(
+        problem, play, most, _bound_on_all(problem, options, play, most) if options.cross_check else most
+    )
+    return replace(response, finished=response.proven)
 
 
 def _bound_on_all(problem: Problem, options: SearchOptions, play: Play, bound: float) -> float:
     """That of the supremum, which a robust search leaves out, and which offers at cost must not beat."""
     if options.robust:
-        if not deadline.seconds_left():
+        try:
+            deadline.check()
+            bids, bound = one_node.best_curves(problem, max(options.limits.gap, FINEST_GAP), robust=False)
+        except deadline.OutOfTimeError:
             return contribution(problem)
-        bids, bound = one_node.best_curves(problem, max(options.limits.gap, FINEST_GAP), robust=False)
         bound = max(bound, problem.replayed(bids.of(problem.own), robust=False).profit)
     truthful, bound = problem.replayed(problem.costs, robust=True).profit, max(bound, play.profit)
     if truthful > bound + 100 * problem.money_tolerance:
@@ -66,10 +67,10 @@ def _bound_on_all(problem: Problem, options: SearchOptions, play: Play, bound: f
 
 def _joint(problem: Problem, options: SearchOptions) -> Response:
     in_turn = problem.within(Clearing(problem.system, IN_TURN, problem.scenarios))
-    with deadline.within(deadline.seconds_left() / 2):
-        first = (options.start if problem.others is problem.system.at_cost else None) or best_curves(
-            in_turn, replace(options, cross_check=False)
-        )
+    first = options.start if problem.others is problem.system.at_cost else None
+    if first is None:
+        with deadline.within(deadline.seconds_left() / 2):
+            first = or_at_cost(best_curves, in_turn, replace(options, cross_check=False))
     start = first.play.offers
     if options.cross_check or len(problem.scenarios) <= PLANNING_SCENARIOS:
         effort = 1.0 if options.cross_check else PLANNING_EFFORT
@@ -98,11 +99,12 @@ def _on_sample(problem: Problem, first: Response, options: SearchOptions) -> Res
 
 
 def _unproven(problem: Problem, play: Play) -> Response:
-    """Approximate by design."""
-    bound = max(contribution(problem), play.profit)
+    """For a search that has no bound of its own."""
+    most = bound = max(contribution(problem), play.profit)
     if problem.firm.risk and problem.firm.averse:
         worst = problem.firm.risk.worst(problem.scenarios.probability, problem.profits(play))
-        gap = problem.gap(play, min(bound, contribution(problem.reweighted(worst))))
-        return Response(problem, play, gap, bound, True, [], approximate=gap > ENOUGH)
-    gap = (bound - play.profit) / max(1.0, abs(play.profit))
-    return Response(problem, play, gap, bound, True, [NOT_PROVEN] * (gap > ENOUGH), approximate=gap > ENOUGH)
+        most = min(bound, contribution(problem.reweighted(worst)))
+    response = Response(problem, play, most, bound)
+    if response.proven:
+        return response
+    return replace(response, finished=deadline.seconds_left() > 0, notes=() if problem.firm.averse else (NOT_PROVEN,))

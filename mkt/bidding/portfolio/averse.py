@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mkt.bidding.portfolio.day_ahead import ENOUGH
 from mkt.bidding.problem import Play, Problem, Response, SearchOptions
 from mkt.solver import deadline
 
@@ -31,7 +30,7 @@ def best_curves(search: Search, problem: Problem, neutral: Response, options: Se
     plays, profits, best = [neutral.play], problem.profits(neutral.play)[None], neutral.play
     centre, bound, step = probability, neutral.most, FIRST_STEP
     for _ in range(ROUNDS if options.cross_check else PLANNING_ROUNDS):
-        if problem.gap(best, bound) <= gap or not deadline.seconds_left():
+        if problem.bounds(best, bound).gap <= gap or not deadline.seconds_left():
             break
         target = risk.worst_for_all(probability, profits)
         hoped = float((profits @ target).max())  # no reweighting gives a lower bound
@@ -48,12 +47,10 @@ def best_curves(search: Search, problem: Problem, neutral: Response, options: Se
         if step == FULL_STEP and not new:
             break
         step = HALF_STEP if new else FULL_STEP
-    if problem.gap(best, bound) > max(gap, ENOUGH):  # only as a fallback, since costs need not be on the tick
+    if not problem.bounds(best, bound).proven:  # only as a fallback, since costs need not be on the tick
         best = preferred(problem, [best, problem.replayed(problem.costs, robust=options.robust)])
-    left = problem.gap(best, bound)
-    open_ = left > max(gap, ENOUGH)
-    proven = not open_ or deadline.seconds_left() > 0
-    return Response(problem, best, left, max(neutral.bound, best.profit), proven, [], approximate=open_)
+    finished = problem.bounds(best, bound).proven or deadline.seconds_left() > 0
+    return Response(problem, best, max(bound, problem.objective(best)), max(neutral.bound, best.profit), finished)
 
 
 def preferred(problem: Problem, plays: list[Play]) -> Play:

@@ -18,8 +18,8 @@ from mkt.bidding.problem import Problem
 from mkt.market.bids import DAY_AHEAD, STAGES, Bids, Curve
 from mkt.market.clearing.auction import Auction
 from mkt.solver import deadline
+from mkt.verdict import PROVEN_WITHIN
 
-ENOUGH = 1e-3  # a gap within which curves count as proven, where the search cannot close it further
 FIRST_ROUNDS, PATIENT_ROUNDS, MOST_ROUNDS = 2, 20, 60
 MOST_HALVED = 400  # intervals in one round
 ROUGH_ROUNDS = 10
@@ -122,7 +122,7 @@ class _Search:
             value, found, hoped = self._most_hopeful()
             self.bound = min(self.bound, value)
             left = self.bound - best.value if best else np.inf
-            if left <= self.allowed or (number >= PATIENT_ROUNDS and left <= ENOUGH * self._size / 2):
+            if left <= self.allowed or (number >= PATIENT_ROUNDS and left <= PROVEN_WITHIN * self._size / 2):
                 break
             which, sales = self._to_learn(found.sale[0], hoped, left)
             if len(sales):

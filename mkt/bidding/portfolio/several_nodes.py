@@ -1,6 +1,7 @@
 """Good curves for a firm at several nodes: bid as if there were no lines, then improve one node's at a time."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -39,18 +40,22 @@ def _improved(problem: Problem, bids: Bids, robust: bool) -> Bids:
     outlooks, best = Outlooks(problem), problem.replayed(bids.of(problem.own), robust=robust)
     groups = [problem.own[problem.node == node] for node in np.unique(problem.node)]
 
-    def consider(curves: list[Curve]) -> bool:
+    def consider(curves: list[Curve]) -> None:
         nonlocal best
         play = problem.replayed(best.offers.with_curves(*curves), robust=robust)
-        if better := play.profit > best.profit + problem.money_tolerance:
+        if play.profit > best.profit + problem.money_tolerance:
             best = play
-        return better
 
-    consider(list(_pooled(problem, outlooks, best, groups, robust)))
-    for _ in range(MOST_ROUNDS):
-        tried = (consider(curves) for blocks in groups for curves in _at_node(problem, outlooks, best, blocks, robust))
-        if not deadline.seconds_left() or not sum(tried):
-            break
+    with suppress(deadline.OutOfTimeError):
+        consider(list(_pooled(problem, outlooks, best, groups, robust)))
+        for _ in range(MOST_ROUNDS):
+            before = best
+            for blocks in groups:
+                deadline.check()
+                for curves in _at_node(problem, outlooks, best, blocks, robust):
+                    consider(curves)
+            if best is before:
+                break
     return bids.changed(problem.own, best.offers)
 
 

@@ -38,8 +38,7 @@ class Plan:
     operation: Operation
     value: Floats
     curves: tuple[Curve, ...] | None = None
-    gap: float = 0.0
-    proven: bool = True
+    finished: bool = True
 
     def seen(self, system: System, scenarios: Scenarios, period: int) -> tuple[System, Scenarios]:
         """One period's market."""
@@ -80,17 +79,17 @@ class Planner:
         if self.exact:
             return plans[0]
         best = max([self.at_cost, *plans], key=self._pays)
-        return replace(best, gap=max(plan.gap for plan in plans), proven=all(plan.proven for plan in plans))
+        return replace(best, finished=all(plan.finished for plan in plans))
 
     def _plans(self, elastic: Bools) -> Iterator[Plan]:
         for groups in self.tries(elastic, Lattice.of(self.system, np.zeros(0), robust=self.options.robust).lot):
-            operation, gap, proven = self.operation, 0.0, True
+            operation, finished = self.operation, True
             for stores, pieces in groups:
                 found = best_schedule(pieces, Owned.of(self.system, self.scenarios, stores), self.options.limits)
                 operation = operation.changed(stores, found.operation)
-                gap, proven = max(gap, found.gap), proven and found.proven
-            curves = self._curves(self.sale(operation, elastic))
-            yield Plan(self.held, elastic, operation, self.value, curves, gap, proven)
+                finished = finished and found.proven
+            curves = self.curves(self.sale(operation, elastic))
+            yield Plan(self.held, elastic, operation, self.value, curves, finished)
 
     def tries(self, elastic: Bools, shy: float) -> Iterator[list[tuple[Ints, Pieces]]]:
         """Groups of stores to schedule, with what each can earn. A firm at several nodes tries its stores as at cost,
@@ -122,8 +121,9 @@ class Planner:
             self.system, self.scenarios, market[1], operation, self.owned, KnownDemand(*market).best(self.firm)
         )
 
-    def _curves(self, sale: Sale) -> tuple[Curve, ...]:
-        """As near to cost as a sale and its price allow."""
+    def curves(self, sale: Sale, *, setting: bool = False) -> tuple[Curve, ...]:
+        """As near to cost as a sale and its price allow. Curves that are `setting` the price ask it for all the sale,
+        so that a store that discharges more takes volume from the firm and leaves the price."""
         system, found = self.system, []
         plants, apart = np.setdiff1d(self.own, system.stores.block), APART * system.rules.price_tolerance
         for node in np.unique(system.blocks.node[plants]):
@@ -133,7 +133,9 @@ class Planner:
                 np.take_along_axis(values, order, 1) for values in (costs, self.scenarios.forecast[:, blocks])
             )
             sold = in_order(room, sale.sold[:, node])
-            prices = np.hstack([np.minimum(costs, price - apart), np.maximum(costs, price + apart)])
+            prices = np.hstack(
+                [np.minimum(costs + (np.inf if setting else 0.0), price - apart), np.maximum(costs, price + apart)]
+            )
             found.append(Curve(blocks, DAY_AHEAD, prices, np.hstack([sold, room - sold])))
         return tuple(found)
 

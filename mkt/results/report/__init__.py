@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from mkt.results.findings import currency, findings
+from mkt.results.findings import findings
 from mkt.results.folder import REPORT, load, write_atomically
 from mkt.results.report import (
     cmt,
@@ -27,6 +27,7 @@ from mkt.results.report.terms import DESIGNS
 from mkt.results.report.wording import worded_chart, worded_listing
 from mkt.results.result import Result
 from mkt.results.terminal import side_by_side
+from mkt.results.words import currency
 
 BY_COMMAND = {"simulate": simulation, "sweep": sweep, "clear": order_books, "screen": screen, "compare": comparison}
 BY_STUDY = {

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from mkt.results.findings import amount
 from mkt.results.report.network import MOST_NODES, trade_chart
 from mkt.results.report.parts import (
     COLOURS,
@@ -24,6 +23,7 @@ from mkt.results.report.parts import (
 )
 from mkt.results.result import Result
 from mkt.results.terminal import HIDDEN
+from mkt.results.words import amount
 
 MOST_LINES = 8
 MOST_DRAWN = 6  # rounds of one design

@@ -1,30 +1,22 @@
 """Saved results side by side."""
 
-from mkt.results.findings import amount, currency
 from mkt.results.report.parts import OTHERS, Parts, by, chart, listing, numbers, text
 from mkt.results.report.terms import term
 from mkt.results.result import Result, wide
+from mkt.results.terminal import differences
+from mkt.results.words import amount
 
 DRAWN = ("gain", "consumer_cost", "hhi")
 
 
 def finding(result: Result) -> str:
-    gains = result["summary"].query("metric == 'gain' and design != 'competitive'")
-    parts = [
-        f"Under {design}, the gain is {', '.join(each)}."
-        for design, rows in by(gains, "design")
-        for each in [[f"{amount(row.value, currency(result))} in {row.result}" for row in rows.itertuples()]]
-    ]
-    return (
-        " ".join(parts).replace("Under screen, the gain", "The largest gain per hour")
-        or "The results' figures are below."
-    )
+    return "The results' figures are below."
 
 
 def parts(result: Result) -> Parts:
     if len(result["inputs"]):
         yield listing("What differs in the inputs", wide(result["inputs"], "result", "value"))
-    yield listing("Differences from the first, with 95 % intervals where the hours are the same", result["differences"])
+    yield listing("Differences from the first, with 95 % intervals where the hours are the same", differences(result))
     for metric, rows in by(result["summary"], "metric"):
         if metric in DRAWN:
             traces = [
@@ -43,7 +35,7 @@ def parts(result: Result) -> Parts:
                 traces,
                 "Result",
                 term(metric).label,
-                term(metric).meaning,
+                term(metric).meaning + " Some are not proven." * bool(result.unproven and metric != "hhi"),
                 showlegend=len(traces) > 1,
                 xaxis={"type": "category"},
             )

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mkt.results.findings import amount, currency, firms_of
+from mkt.results.findings import firms_of
 from mkt.results.report.parts import (
     COLOURS,
     MONEY,
@@ -19,6 +19,7 @@ from mkt.results.report.parts import (
     words,
 )
 from mkt.results.result import Result
+from mkt.results.words import amount, currency
 
 MOST_CANDIDATES = 6
 

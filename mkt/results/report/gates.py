@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount, currency
 from mkt.results.report.parts import (
     BLACK,
     COLOURS,
@@ -26,6 +25,7 @@ from mkt.results.report.parts import (
     text,
 )
 from mkt.results.result import Result
+from mkt.results.words import amount, currency
 
 WINDOW = 3.0  # the curves are shown this many times the largest offer either side of their crossing
 

@@ -1,5 +1,6 @@
 """The charts that open a run or a simulation: its main figures, design by design."""
 
+from mkt.errors import listed
 from mkt.results.report.parts import COLOURS, Parts, chart, in_turn, labelled_bars
 from mkt.results.report.terms import term
 from mkt.results.result import Result
@@ -23,7 +24,7 @@ def parts(result: Result) -> Parts:
             trace = labelled_bars(found.name, values.index, values, [COLOURS[design] for design in values.index])
             title = found.name + ", mean per hour" * (result.command == "simulate")
             layout = {"yaxis": {"type": "category"}, "showlegend": False, "height": 210}
-            caption = found.meaning
+            caption = found.meaning + f" Not proven: {listed(result.unproven)}." * bool(result.unproven)
             if f"{metric}_replayed" in summary.index:
                 paid = summary.loc[f"{metric}_replayed"]
                 if len(paid := paid[(paid - summary.loc[metric]).abs() > HIDDEN]):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount
 from mkt.results.report.parts import BLACK, COLOURS, GREY, RED, Chart, Trace, text
+from mkt.results.words import amount
 
 MOST_NODES = 16
 FULL, OVER = 1e-6, 0.005  # MW

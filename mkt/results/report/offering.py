@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import currency, firms_of, studied
+from mkt.results.findings import firms_of, studied
 from mkt.results.report import through_time
 from mkt.results.report.network import network_chart
 from mkt.results.report.parts import (
@@ -31,6 +31,7 @@ from mkt.results.report.parts import (
 )
 from mkt.results.result import Result
 from mkt.results.terminal import HIDDEN, figure
+from mkt.results.words import currency
 
 STEP = ["side", "price", "quantity"]
 SHADED = {"fill": "tozeroy", "fillcolor": "rgba(140, 140, 140, 0.22)"}
@@ -151,10 +152,10 @@ def withheld(result: Result) -> Parts:
         shown = plants[plants["unit"].isin(some["unit"]) & plants["design"].isin(some["design"])]
         most = shown.groupby("unit", observed=True)["withheld"].transform("max")
         order = most.sort_values(ascending=False, kind="stable")
-        caption = "Mean MW that would have made money at the day-ahead price, but were not sold."
+        caption = "Mean MW that would have made money at the day-ahead price, but go unsold in the model."
         if "joint" in set(some["design"]):
             caption += " Under joint, that includes what the operator kept for the intraday market."
-        title = "The plants that were withheld"
+        title = "The plants that the firm could withhold"
         yield bars(title, shown.loc[order.index], "unit", "withheld", "Plant", "Withheld (MW)", caption)
 
 

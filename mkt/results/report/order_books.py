@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from mkt.results.findings import amount, currency
 from mkt.results.report.parts import (
     BLACK,
     OTHERS,
@@ -18,6 +17,7 @@ from mkt.results.report.parts import (
 )
 from mkt.results.result import Result
 from mkt.results.terminal import figure
+from mkt.results.words import amount, currency
 
 
 def finding(result: Result) -> str:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount
 from mkt.results.terminal import figure
+from mkt.results.words import amount
 
 Trace = dict[str, Any]
 # Okabe and Ito's colours, which stay apart for colour-blind readers.

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount
 from mkt.results.report.parts import (
     BLACK,
     BLUE,
@@ -26,18 +25,19 @@ from mkt.results.report.parts import (
 )
 from mkt.results.result import Result
 from mkt.results.terminal import HIDDEN, figure, ranking
+from mkt.results.words import amount
 
 RANKED, LARGE, MOST_DOTS = 12, 4, 1500
 
 
 def finding(result: Result) -> str:
-    return "The figures are upper estimates, with perfect foresight, and are not evidence of conduct."
+    return "The figures are what a firm could do with perfect foresight, and are not evidence of conduct."
 
 
 def parts(result: Result) -> Parts:
     firms, hours = result["firms"], result["hours"]
     hours["gain"] *= 60 / result.record.get("minutes", 60)
-    yield listing("The firms, ranked by gain per hour", ranking(firms), most_rows=100)
+    yield listing("The firms, ranked by gain per hour", ranking(result), most_rows=100)
     top = firms.head(RANKED)[::-1]
     shares = (("in other hours", top["gain_other"], BLUE), ("in pivotal hours", top["gain_pivotal"], RED))
     traces = [
@@ -124,7 +124,7 @@ def _calendar(firm: str, rows: pd.DataFrame) -> Chart:
         "hovertemplate": "%{x}, %{y}:00<extra></extra>",
     }
     drawn = chart(
-        f"{firm}: gain by day and hour",
+        f"{firm}: possible gain by day and hour",
         [heat],
         "Day",
         "Hour (UTC)",
@@ -140,7 +140,13 @@ def _merit_order(title: str, firm: str, rows: pd.DataFrame, hour: pd.Series) -> 
     start = end - rows["capacity"]
     marked = (
         (firm, rows["owner"] == firm, start, end, BLUE),
-        ("withheld", rows["withheld"] > HIDDEN, start + rows["sold"] - rows["withheld"], start + rows["sold"], RED),
+        (
+            "could be withheld",
+            rows["withheld"] > HIDDEN,
+            start + rows["sold"] - rows["withheld"],
+            start + rows["sold"],
+            RED,
+        ),
     )
     for name, chosen, left, right, colour in marked:
         gaps = np.full(chosen.sum(), np.nan)
@@ -165,7 +171,7 @@ def _merit_order(title: str, firm: str, rows: pd.DataFrame, hour: pd.Series) -> 
         for name, column, colour in (("price at cost", "price_at_cost", BLACK), ("raised price", "price", RED))
     ]
     caption = (
-        f"{firm} withholds {hour['withheld']:,.0f} MW, and the price goes from {figure(hour['price_at_cost'])} to "
-        f"{figure(hour['price'])}."
+        f"{firm} could withhold {hour['withheld']:,.0f} MW, and the price would go from "
+        f"{figure(hour['price_at_cost'])} to {figure(hour['price'])}. This does not show what it did."
     )
     return price_chart(title, traces, "Capacity in order of cost (MW)", caption)

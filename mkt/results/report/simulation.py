@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount, currency, firms_of
+from mkt.results.findings import firms_of
 from mkt.results.report import through_time
 from mkt.results.report.offering import causes, curves, withheld
 from mkt.results.report.parts import (
@@ -29,7 +29,8 @@ from mkt.results.report.parts import (
     words,
 )
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN
+from mkt.results.terminal import HIDDEN, differences
+from mkt.results.words import amount, currency
 
 BEST_HOURS, MOST_NODES, MOST_HOURS_DRAWN, MOST_DOTS = 10, 4, 500, 2000
 FAR_BEYOND = 4  # times the largest real price
@@ -45,6 +46,8 @@ def finding(result: Result) -> str:
     pairs = result["differences"].query("metric == 'profit'").dropna().tail(1)
     for pair in pairs.itertuples():
         verdict = "so chance could explain it" if pair.low <= 0 <= pair.high else "so chance is unlikely to explain it"
+        if {pair.design, pair.against} & set(result.unproven):
+            verdict = "but that is no finding, since not all the offers are proven best"
         said += f" The difference of {pair.design} from {pair.against} is {amount(pair.difference, currency(result))}"
         said += f" (95 % interval {amount(pair.low)} to {amount(pair.high)}), {verdict}."
     return said
@@ -56,7 +59,7 @@ def parts(result: Result) -> Parts:
     prices = result["prices"].merge(hours[["design", "time", "weight"]])
     weighted = "Each hour counts by its weight in the stratified sample." * bool((hours["weight"] != 1).any())
     if len(result["differences"]):
-        yield listing("Paired differences per hour, with 95 % intervals", result["differences"])
+        yield listing("Paired differences per hour, with 95 % intervals", differences(result))
     if "levels" in result.tables:
         yield from through_time.parts(result)
     # Designs often coincide, and then show from under one another.

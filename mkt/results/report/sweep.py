@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from mkt.results.findings import amount, currency
+from mkt.errors import listed
 from mkt.results.report.parts import BLACK, COLOURS, DASHES, Parts, Trace, by, chart, counted, line
 from mkt.results.report.terms import term
 from mkt.results.report.wording import in_money
-from mkt.results.result import Result, wide
-from mkt.results.terminal import FINE, HIDDEN
+from mkt.results.result import Result
+from mkt.results.terminal import FINE, HIDDEN, variants
+from mkt.results.words import amount, currency
 
 BILL = "consumer_payment"
 LEADING = ("gain", BILL, "consumer_cost")
@@ -33,9 +34,7 @@ def finding(result: Result) -> str:
 
 
 def table(result: Result) -> pd.DataFrame:
-    summary = result["summary"]
-    shown = _metrics(summary)[:TABULATED]
-    return wide(summary[summary["metric"].isin(shown)], "metric", "value")[[*result.varied, "design", *shown]]
+    return variants(result, _metrics(result["summary"])[:TABULATED])
 
 
 def _moves(rows: pd.DataFrame, metric: str) -> bool:
@@ -77,6 +76,7 @@ def parts(result: Result) -> Parts:
     if others and len(dash) <= len(DASHES):
         legend += [line(rest, [np.nan], [np.nan], BLACK, dash=style) for rest, style in dash.items()]
     caption = "Point at a line for its values of the other keys." * (len(dash) > len(DASHES))
+    doubt = f" Some figures of {listed(result.unproven)} are not proven." * bool(result.unproven)
     for metric in _metrics(summary):
         rows, found = summary[summary["metric"] == metric], term(metric, result.study)
         groups = (rows.sort_values(key, kind="stable") if numeric else rows).groupby(["design", "rest"], sort=False)
@@ -90,7 +90,7 @@ def parts(result: Result) -> Parts:
             traces + legend * numeric,
             key,
             found.label,
-            f"{found.meaning} {caption * numeric}".strip(),
+            f"{found.meaning} {caption * numeric}".strip() + doubt,
             hoverlabel={"namelength": -1},
             xaxis={} if numeric else {"type": "category"},
         )

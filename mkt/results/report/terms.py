@@ -47,6 +47,10 @@ TERMS = {
     "day_ahead_surplus": Term("Day-ahead surplus", MONEY, "The plants' and the consumers'."),
     "worst_profit": Term("Worst profit", MONEY, "The lowest of all scenarios."),
     "gain": Term("Gain", MONEY, "Profit above what offers at cost would earn."),
+    "gain_bound": Term("Ceiling on gain", MONEY, "No offers can gain more."),
+    "largest_gain_bound": Term(
+        "Ceiling on any firm's gain", MONEY, "No firm that was screened can gain more per hour."
+    ),
     "gain_replayed": Term("Gain in a plain auction", MONEY, "What the same offers gain without lucky ties."),
     "gain_pivotal": Term("Gain from pivotal hours", MONEY, "The part of the gain that mostly reflects the price cap."),
     "gain_other": Term("Gain from other hours", MONEY, "The rest of the gain."),
@@ -95,7 +99,7 @@ TERMS = {
     **{name: Term(name.capitalize(), "MW") for name in ("volume", "quantity", "built", "consumption", "capacity")},
     "pivotal": Term("Pivotal", "share", "How often demand cannot be met without the firm."),
     "pivotal_hours": Term("Pivotal hours", "", "Hours in which demand cannot be met without the firm."),
-    "dominant_firms": Term("Dominant firms", "", "Those that are pivotal at least 5 % of the time."),
+    "dominant_firms": Term("Dominant firms", "", "Pivotal at least 5 % of the time; the legal test takes a year."),
     "share_%": Term("Share of capacity", "%"),
     "hhi": Term("Concentration", "HHI", "The sum of squared percentage shares of capacity; 10,000 is a monopoly."),
     "gap": Term("Search gap", "share", "How far from its bound the search stopped."),
@@ -112,6 +116,11 @@ BY_STUDY = {
     },
     "cmt": {"gain": Term("Gain", MONEY, "The welfare that the proposed trade would add.")},
     "investment": {"profit": Term("Profit per year", MONEY, "Operating profit, less the annual cost of building.")},
+    "simulate": {
+        "profit_bound": Term(
+            "Ceiling on the planned profit", MONEY, "It bounds only the plan; real hours can pay more."
+        ),
+    },
     "screen": {
         "mean_price": Term("Mean price at cost", PER_MWH),
         "consumer_payment": Term("Consumers' bill per hour, at cost", MONEY),

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from mkt.results.findings import currency
 from mkt.results.report.parts import MONEY, Chart, Listing, text, words
 from mkt.results.report.terms import Term, term
 from mkt.results.result import Result
+from mkt.results.words import currency
 
 
 def in_money(said: str, name: str | None) -> str:
@@ -32,7 +32,8 @@ def worded_chart(chart: Chart, result: Result) -> Chart:
 def worded_listing(table: Listing, result: Result) -> dict[str, Any]:
     """Each cell is its text and its definition. Columns named by the user, or after a design, keep their names."""
     summary, name, meanings = result["summary"], currency(result), {}
-    study = "screen" if result.command == "screen" else result.study
+    simulated = result.command == "simulate" or result.record.get("simulated")
+    study = "simulate" if simulated else "screen" if result.command == "screen" else result.study
     kept = {*summary["design"], *(summary["result"] if result.command == "compare" else result.varied)}
 
     def defined(found: Term) -> tuple[str, str]:

@@ -59,7 +59,7 @@ def run(file: CaseFile, options: Options) -> Result:
         "tree": tables.tree_table(sequence),
         "books": tables.book_table(sequence),
     }
-    result.record = {
+    result.record |= {
         "ties": "robust" if sequence.search.robust else "optimistic",
         "inputs": sequence.tree.hashes,
         "timings": seconds,
@@ -99,6 +99,8 @@ def _strategic_notes(
         )
     else:
         notes.append("strategic: the offers are proven best, with no volume grid, and every auction is certified.")
+    if search.timed_out or search.grid_step or (search.robust and len(search.gates) > 1):
+        result.mark_unproven("strategic")
     if abs(replay.profit - leaves.profit) > VISIBLE:
         notes.append(f"strategic: {explain_replay(leaves.profit, replay.profit, robust=search.robust)}")
     if (fresh := score_fresh(sequence, leaves.paths)) is None:

@@ -145,6 +145,8 @@ def _design(investor: Investor, design: str, searched: Searched, result: Result)
             f"{design}: there are over {MOST_PLANS:,} plans, and a local search valued {len(searched.profits):,} of"
             " them; the plan is not proven best."
         )
+    if searched.timed_out or not searched.complete:
+        result.mark_unproven(design)
     replayed = investor.outcome(design, plan, 0.0)[1]
     settled = investor.outcome("sequential", plan, 0.0)[1] if design == "day_ahead" else replayed
     tables = outcome_tables(investor.case, system, outcome, scenario_axis(investor.case))

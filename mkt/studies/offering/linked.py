@@ -23,7 +23,7 @@ from mkt.market.forward import Forward
 from mkt.market.storage import Corridor
 from mkt.market.system import Outcome, Scenarios, System
 from mkt.market.unlinked import valued, within
-from mkt.studies.offering.records import LEVELS, PLANNED, Played, Record, joined, record_of
+from mkt.studies.offering.records import LEVELS, Played, Record, joined, record_of
 
 ROUNDINGS = 10  # volume tolerances in each period by which a level may miss its limits
 
@@ -209,13 +209,10 @@ class Strategy:
         return record_of(self.firm, system, real, played) | {"replayed_price": plain.price.copy()}
 
     def _planned(self, plan: Plan, record: Record, responses: list[Response]) -> Record:
-        """Each period's expected profit and its bound, given what the stores are taken to do."""
+        """Each period's expected profit, given what the stores are taken to do."""
         system, rows = self.believed, np.arange(self.window.committed)
         discharging = system.blocks.costs[rows, DAY_AHEAD][:, system.stores.block] * plan.operation.discharged[rows]
-        spent, planned = discharging[:, self.planner.owned].sum(axis=1), np.full((2, len(rows)), np.nan)
+        spent, planned = discharging[:, self.planner.owned].sum(axis=1), np.full(len(rows), np.nan)
         if responses:
-            planned = np.array([(one.play.profit, one.bound) for one in responses]).T - spent
-        return dict(zip(PLANNED, planned, strict=True)) | {
-            "gap": np.maximum(record["gap"], plan.gap),
-            "proven": record["proven"] & plan.proven,
-        }
+            planned = np.array([one.play.profit for one in responses]) - spent
+        return {"planned_profit": planned, "proven": record["proven"] & plan.finished}

@@ -23,10 +23,12 @@ from mkt.studies.offering.attempts import attempt_notes, attempt_table
 from mkt.studies.offering.choices import designs_of, firm_of, search_options, size_notes
 from mkt.studies.offering.steps import steps_of
 from mkt.studies.offering.tables import Ledger
+from mkt.studies.offering.traps import idle_limits, missing_regulation, refuse_vast_limits
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares
 from mkt.studies.systems import scenarios_of, system_of
 from mkt.studies.tables import expected, scenario_axis, scenario_table, unit_table
+from mkt.verdict import Bounds
 
 MOST_CURVES = 12  # scenarios whose residual demand is traced
 VISIBLE = 0.005  # a difference of profit that shows in the terminal
@@ -41,8 +43,11 @@ def run(file: CaseFile, options: Options) -> Result:
         raise file.error(("demand",), f"the case has no demand, buyers or scenarios to solve for. {fix}.")
     system, scenarios = replace(system_of(case), hours=1.0), scenarios_of(case)
     system = designs.sold_ahead(system, forward_shares(file.case, system), scenarios)
+    if any(designs.DESIGNS[name].strategic for name in chosen):
+        refuse_vast_limits(file, system, blocks=firm.bidding == "blocks")
     search = search_options(file.case, system, options, ties="optimistic", gap=Limits().gap)
     result = Result("offering", file.title, {})
+    result.notes += missing_regulation(system, scenarios.imbalance)
     if file.case.minutes != 60:
         result.notes.append("Without periods.count there is one period, and its money and energy are per hour.")
 
@@ -56,7 +61,7 @@ def run(file: CaseFile, options: Options) -> Result:
             f"cvar is the firm's mean profit in the worst {100 * firm.risk.tail:g} % of its scenarios, by probability. "
             f"Strategic offers maximise objective, {firm.risk.formula('profit', 'cvar')}, and gap refers to that."
         )
-    each_design(result, chosen, solved, search, size_notes(system, firm))
+    each_design(result, chosen, solved, search, [*size_notes(system, firm), *idle_limits(firm)])
     result.tables |= {"scenarios": scenario_table(case), "units": unit_table(case)}
     return result
 
@@ -82,11 +87,9 @@ def each_design(
     ties = "robust" if search.robust else "optimistic"
     if any(designs.DESIGNS[name].strategic for name in parts):
         way = f"by the {search.method.replace('kkt', 'KKT')} method, with {ties} ties"
-        open_ = " and ".join(result.record.get("unproven", ["some designs"]))
+        open_ = " and ".join(result.unproven or ["some designs"])
         checked = f"Searched {way}. What the offers earn is checked; that they are best is not, in {open_}."
-        result.notes.insert(
-            0, checked if result.shortfalls or "unproven" in result.record else f"Solved {way}, and certified."
-        )
+        result.notes.insert(0, checked if result.shortfalls or result.unproven else f"Solved {way}, and certified.")
     result.tables = by_design(parts)
     result.record |= {"method": search.method, "ties": ties, "timings": seconds}
 
@@ -155,35 +158,31 @@ def as_claimed(response: Response, *, robust: bool) -> Outcome:
 def _explain_search(design: str, response: Response, result: Result) -> None:
     profit, bound = response.play.profit, response.bound
     result.notes += [f"{design}: {note}" for note in response.notes]
-    if response.problem.firm.averse:
-        _explain_averse(design, response, result)
+    if response.attempts:
+        if not response.proven:
+            result.mark_unproven(design)
+        if not response.finished:
+            result.shortfalls.append(
+                f"{design}: the search for a firm's answer stopped short (gap {response.gap:.3g})."
+            )
     elif not response.proven:
-        result.record.setdefault("unproven", []).append(design)
-        result.shortfalls.append(
-            f"{design}: the search stopped short. The best profit is at least {profit:,.2f}, at most {bound:,.2f}, "
-            f"not proven (gap {response.gap:.3g})."
-            if not response.attempts
-            else f"{design}: the search for a firm's answer stopped short (gap {response.gap:.3g})."
-        )
-    elif response.approximate:
-        result.record.setdefault("unproven", []).append(design)
-    elif far_below(profit, bound):
+        sought = "objective" if response.problem.firm.averse else "profit"
+        explain_unproven(design, response.bounds, result, finished=response.finished, sought=sought)
+    elif far_below(profit, bound) and not response.problem.firm.averse:
         result.notes.append(
             f"{design}: the profit of {profit:,.2f} is {(bound - profit) / max(abs(bound), abs(profit)):.1%} below "
             f"profit_bound, {bound:,.2f}, which no offers can beat even if ties and price ranges go the firm's way."
         )
 
 
-def _explain_averse(design: str, response: Response, result: Result) -> None:
-    if not response.approximate:
-        return
-    result.record.setdefault("unproven", []).append(design)
-    found = response.problem.objective(response.play)
-    span = f"The best objective is at least {found:,.2f}, at most {response.most:,.2f} (gap {response.gap:.3g})."
-    if response.proven:
-        result.notes.append(f"{design}: the curves are the best that were found, and are not proven best. {span}")
+def explain_unproven(design: str, bounds: Bounds, result: Result, *, finished: bool, sought: str = "profit") -> None:
+    """A search that was cut short is a shortfall. One that is approximate by design gets a note."""
+    result.mark_unproven(design)
+    span = f"best {sought} is {bounds}, not proven (gap {bounds.gap:.3g})."
+    if finished:
+        result.notes.append(f"{design}: the offers are not proven best. The {span}")
     else:
-        result.shortfalls.append(f"{design}: the search stopped short, and the curves are not proven best. {span}")
+        result.shortfalls.append(f"{design}: the search stopped short. The {span}")
 
 
 def explain_replay(profit: float, replayed: float, *, robust: bool) -> str:

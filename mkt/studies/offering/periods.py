@@ -6,30 +6,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.bidding import best_response
+from mkt.bidding import best_response, fallback
 from mkt.bidding.contribution import intraday_bound
-from mkt.bidding.portfolio.day_ahead import ENOUGH
-from mkt.bidding.problem import Firm, SearchOptions
+from mkt.bidding.problem import Firm, Problem, SearchOptions
 from mkt.case.load import CaseFile
-from mkt.errors import CertificateError, listed
+from mkt.errors import CertificateError, SolverError, listed
 from mkt.inputs.lengths import CALLED
 from mkt.inputs.span import Span
 from mkt.market import settlement
+from mkt.market.clearing.sessions import Clearing
 from mkt.market.designs import DESIGNS, Design
 from mkt.market.forward import Forward
 from mkt.market.system import Scenarios, System
 from mkt.results.result import RATES, Result, Tables, long_table, summary_table
+from mkt.results.terminal import figure
 from mkt.solver.milp import Limits
 from mkt.studies.horizon import Horizon, horizon_of, refuse_unreachable
 from mkt.studies.offering import linked
 from mkt.studies.offering.choices import KNOWN, designs_of, firm_of, idle_risk, search_options, size_notes, with_stores
-from mkt.studies.offering.one_period import VISIBLE, as_claimed, each_design, explain_replay
+from mkt.studies.offering.one_period import VISIBLE, as_claimed, each_design, explain_replay, explain_unproven
 from mkt.studies.offering.record_tables import metrics_of, tables_of
 from mkt.studies.offering.records import OUTCOME, Played, Record, joined, outcome_of, record_of
 from mkt.studies.offering.tables import Ledger
+from mkt.studies.offering.traps import idle_limits, missing_regulation, refuse_vast_limits
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares
 from mkt.studies.tables import unit_table
+from mkt.verdict import Bounds
 
 log = logging.getLogger(__name__)
 
@@ -45,12 +48,17 @@ class Known:
 
 @dataclass(frozen=True)
 class Solved:
-    """`replayed` is what the plain auction pays, and no offers earn more than `bound`. `why` it may not be reached."""
+    """`replayed` is what the plain auction pays. `most` and `bound` are those of a `Response`, for all the periods.
+
+    `why` says what may keep the profit from them, and `failures` are the periods that were left at cost.
+    """
 
     record: Record
     replayed: float
+    most: float
     bound: float
     why: list[str]
+    failures: tuple[str, ...] = ()
 
 
 def run(file: CaseFile, options: Options) -> Result:
@@ -58,10 +66,12 @@ def run(file: CaseFile, options: Options) -> Result:
     horizon, firm = _horizon(file, options), replace(firm_of(file.case), risk=None)
     system, real = horizon.needs.during(horizon.positions)
     refuse_unreachable(file, horizon, system.stores, horizon.positions)
+    if any(DESIGNS[name].strategic for name in chosen):
+        refuse_vast_limits(file, system, blocks=firm.bidding == "blocks")
     search = search_options(file.case, system, options, ties="optimistic", gap=Limits().gap)
     title = file.title + " (synthetic history)" * (horizon.synthetic and "synthetic" not in file.title.casefold())
     result = Result("offering", f"{title}: {len(real):,} {CALLED[horizon.minutes]}{'s' * (len(real) > 1)}", {})
-    result.notes = [*horizon.notes, *notes, *idle_risk(file.case, KNOWN)]
+    result.notes = [*horizon.notes, *notes, *idle_risk(file.case, KNOWN), *missing_regulation(system, real.imbalance)]
     market = (Linked if len(system.stores) else Apart)(system, real, firm, search, forward_shares(file.case, system))
 
     def solved(name: str) -> Tables:
@@ -69,7 +79,7 @@ def run(file: CaseFile, options: Options) -> Result:
         ledger = Ledger(horizon.periods.dataset, market.system, real, DESIGNS[name], own, horizon.when)
         return _tables(name, ledger, market, result)
 
-    each_design(result, chosen, solved, search, size_notes(system, firm))
+    each_design(result, chosen, solved, search, [*size_notes(system, firm), *idle_limits(firm)])
     result.tables["units"] = unit_table(horizon.periods.dataset)
     result.notes += burning_notes(result.tables)
     result.record |= {"minutes": horizon.minutes, "periods": len(real), "inputs": horizon.hashes}
@@ -103,17 +113,28 @@ class Apart:
         return record_of(self.firm, self.system, self.real, Played(bids, design.clear(self.system, bids, self.real)))
 
     def strategic(self, ledger: Ledger, at_cost: Record) -> Solved:
-        records, replayed, why = [], 0.0, []
+        records, replayed, most, why, failures = [], 0.0, 0.0, list[str](), []
+        ((kind, labels),) = ledger.when.items()
         for period in range(len(self.real)):
             log.info("Solving period %d of %d", period + 1, len(self.real))
             system, real = self.system.in_period(period), self.real.only(period)
-            response = best_response(system, ledger.design, self.firm, real, self.search)
-            played = Played(response.bids, as_claimed(response, robust=self.search.robust), (response,))
-            records.append(record_of(self.firm, system, real, played))
+            try:
+                response = best_response(system, ledger.design, self.firm, real, self.search)
+                outcome = as_claimed(response, robust=self.search.robust)
+            except SolverError as error:
+                failures.append(f"{kind} {figure(labels[period])} failed for {listed(self.firm.names)}: {error}")
+                if len(self.firm.names) > 1:
+                    raise SolverError(failures[0]) from None
+                problem = Problem(Clearing(system, ledger.design.sessions, real), self.firm)
+                response = replace(fallback.at_cost(problem, robust=self.search.robust), notes=())
+                outcome = as_claimed(response, robust=self.search.robust)
+            records.append(record_of(self.firm, system, real, Played(response.bids, outcome, (response,))))
             replayed += replace(ledger, system=system).profit(ledger.design.clear(system, response.bids, real))[0]
-            why += response.notes * response.approximate
+            most += system.hours * response.most
+            why += () if response.proven else response.notes
         record = joined(records)
-        return Solved(record, replayed, self.system.hours * record["profit_bound"].sum(), list(dict.fromkeys(why)))
+        bound = self.system.hours * record["profit_bound"].sum()
+        return Solved(record, replayed, most, bound, list(dict.fromkeys(why)), tuple(failures))
 
 
 class Linked:
@@ -140,7 +161,7 @@ class Linked:
             not planner.exact
             and (earned := ledger.profit(outcome_of(record)).sum()) < ledger.profit(outcome_of(at_cost)).sum()
         ):
-            plain = strategy.play(replace(planner.at_cost, gap=plan.gap, proven=plan.proven))
+            plain = strategy.play(replace(planner.at_cost, finished=plan.finished))
             record = plain if ledger.profit(outcome_of(plain)).sum() > earned else record
         bound = planner.bound()
         if not planner.held.all():
@@ -148,10 +169,12 @@ class Linked:
         if len(set(planner.nodes)) > 1:
             why.append("for a firm at several nodes, the plan is the best of several tries.")
         if system.blocks.ramp[..., ledger.own].any():
-            bound += intraday_bound(system, self.real, ledger.own).sum()
+            bound += sum(
+                intraday_bound(system.in_period(at), one.scenarios, ledger.own) for at, one in enumerate(known)
+            )
             why.append("the day-ahead offers are chosen for the day-ahead profit, and the intraday ones after them.")
         replayed = ledger.profit(replace(outcome_of(record), price=record["replayed_price"])).sum()
-        return Solved(record, replayed, system.hours * bound, why)
+        return Solved(record, replayed, system.hours * bound, system.hours * bound, why)
 
 
 def _tables(name: str, ledger: Ledger, market: Apart | Linked, result: Result) -> Tables:
@@ -166,7 +189,9 @@ def _tables(name: str, ledger: Ledger, market: Apart | Linked, result: Result) -
         del last["profit_bound"]
     if solved:
         last |= {key: max(solved.bound, profit, paid) for key in last if key == "profit_bound"}
-        _explain(name, solved, profit, market, result)
+        bounds = Bounds(profit, solved.most, _rounding(market))
+        last |= {"gap": bounds.gap} if isinstance(market, Linked) else {}
+        _explain(name, solved, bounds, market, result)
     first = {"profit": profit, "profit_replayed": paid, "gain": gain, "gain_replayed": gain + paid - profit}
     stages = ledger.by_stage(outcome_of(record))
     last |= {key: float(values.sum()) for key, values in stages.items()}
@@ -177,27 +202,29 @@ def _tables(name: str, ledger: Ledger, market: Apart | Linked, result: Result) -
     }
 
 
-def _explain(name: str, solved: Solved, profit: float, market: Apart | Linked, result: Result) -> None:
-    record, system, count = solved.record, market.system, len(market.real)
-    tolerance = max(VISIBLE, count * system.hours * system.volume_tolerance * system.rules.spread)
-    if abs(solved.replayed - profit) > tolerance:
+def _rounding(market: Apart | Linked) -> float:
+    system = market.system
+    return max(VISIBLE, len(market.real) * system.hours * system.volume_tolerance * system.rules.scale)
+
+
+def _explain(name: str, solved: Solved, bounds: Bounds, market: Apart | Linked, result: Result) -> None:
+    record, profit, count = solved.record, bounds.lower, len(market.real)
+    if abs(solved.replayed - profit) > bounds.rounding:
         result.notes.append(f"{name}: {explain_replay(profit, solved.replayed, robust=market.search.robust)}")
+    if solved.failures:
+        result.shortfalls.append(
+            f"{name}: {len(solved.failures):,} of {count:,} periods were left at cost. First, {solved.failures[0]}"
+        )
     if "equilibrium" in record:
         found = int(record["equilibrium"].sum())
         result.notes.append(f"{name}: the firms' curves are an equilibrium in {found:,} of {count:,} periods.")
-        unproven = found < count
-    elif max(profit, solved.replayed) > solved.bound + 100 * tolerance:
+        if found < count:
+            result.mark_unproven(name)
+    elif max(profit, solved.replayed) > solved.bound + 100 * bounds.rounding:
         raise CertificateError(f"Certificate failed: the offers earn {profit:g}, above the bound of {solved.bound:g}.")
-    elif unproven := not record["proven"].all():
-        result.shortfalls.append(
-            f"{name}: the search stopped short. The best profit is at least {profit:,.2f}, at most "
-            f"{solved.bound:,.2f}, not proven (gap {record['gap'].max():.3g})."
-        )
-    elif unproven := bool(solved.why) and solved.bound - profit > max(tolerance, ENOUGH * abs(profit)):
+    elif not bounds.proven:
         result.notes += [f"{name}: {why}" for why in solved.why]
-        result.notes.append(f"{name}: so the offers are not proven best. gap is that of the searches behind them.")
-    if unproven:
-        result.record.setdefault("unproven", []).append(name)
+        explain_unproven(name, bounds, result, finished=record["proven"].all())
 
 
 def burning_notes(tables: Tables) -> list[str]:

@@ -48,7 +48,8 @@ def record_of(firm: Firm, system: System, real: Scenarios, played: Played, struc
         "planned_profit": plans[0].play.profit if plans else np.nan,
         "profit_bound": plans[0].bound if plans else np.nan,
         "gap": max((plan.gap for plan in plans), default=0.0),
-        "proven": all(plan.proven for plan in plans),
+        "proven": all(plan.finished for plan in plans),  # as checkpoints call it
+        "open_gap": max((plan.bounds.gap for plan in plans if not (plan.attempts or plan.proven)), default=0.0),
     }
     if plans and firm.risk:
         by_scenario = plans[0].problem.scenarios.probability, plans[0].problem.profits(plans[0].play)

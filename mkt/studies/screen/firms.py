@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand
 from mkt.bidding.problem import Firm
+from mkt.errors import InputError
 from mkt.studies.screen.stores import WithStores
 
 FIELDS = (
     "profit_at_cost",
     "gain",
+    "gain_bound",
     "consumer_cost",
     "price_at_cost",
     "price",
@@ -22,11 +24,12 @@ FIELDS = (
     "pivotal",
 )
 REDUCTION = "demand_reduction"  # a last field, where demand responds to the price
-Measured = dict[str, Floats]  # each of the fields as firm × period, and the market's figures at cost by period
+MARKET = ("mean_price", "consumer_payment")  # at cost, by period
+Measured = dict[str, Any]  # each field as firm × period, the market's figures, and where any failed, each one's `error`
 
 
 class Screener(Protocol):
-    """All that a worker needs."""
+    """All that a worker needs. A batch is not `divisible` if stores link its periods."""
 
     @property
     def batches(self) -> list[Ints]: ...
@@ -34,11 +37,44 @@ class Screener(Protocol):
     @property
     def firms(self) -> list[Firm]: ...
 
-    def measured(self, positions: Ints) -> Measured: ...
+    @property
+    def divisible(self) -> bool: ...
+
+    def measured(self, positions: Ints, firms: list[Firm]) -> Measured: ...
 
 
 def measure(screener: Screener, batch: int) -> bytes:
-    return packed(screener.measured(screener.batches[batch]))
+    return packed(_salvaged(screener, screener.batches[batch], screener.firms))
+
+
+def _salvaged(screener: Screener, positions: Ints, firms: list[Firm]) -> Measured:
+    """A failure is narrowed down to its firm and its period, so that the rest is kept."""
+    try:
+        return screener.measured(positions, firms)
+    except InputError:
+        raise
+    except Exception as error:
+        if len(firms) > 1:
+            return joined([_salvaged(screener, positions, [firm]) for firm in firms], by_firm=True)
+        if len(positions) > 1 and screener.divisible:
+            return joined([_salvaged(screener, half, firms) for half in np.array_split(positions, 2)])
+        return failed(1, len(positions), f"{type(error).__name__}: {error}")
+
+
+def failed(firms: int, periods: int, error: str) -> Measured:
+    nothing = np.full((firms, periods), np.nan)
+    return dict.fromkeys(FIELDS, nothing) | dict.fromkeys(MARKET, nothing[0]) | {"error": np.full(nothing.shape, error)}
+
+
+def joined(parts: list[Measured], *, by_firm: bool = False) -> Measured:
+    """Of periods that follow one another, or of several firms in the same periods."""
+    whole = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        missing = "" if name == "error" else np.nan
+        values = [part[name] if name in part else np.full(part["gain"].shape, missing) for part in parts]
+        shared = by_firm and name in MARKET
+        whole[name] = np.fmax.reduce(values) if shared else np.concatenate(values, axis=0 if by_firm else -1)
+    return whole
 
 
 def gathered(by_firm: ArrayLike, price: Floats, payment: Floats) -> Measured:
@@ -48,15 +84,13 @@ def gathered(by_firm: ArrayLike, price: Floats, payment: Floats) -> Measured:
 
 
 def packed(measured: Measured) -> bytes:
-    arrays: dict[str, Any] = measured
-    np.savez(content := io.BytesIO(), **arrays)
+    np.savez(content := io.BytesIO(), **measured)
     return content.getvalue()
 
 
 def unpacked(content: bytes) -> Measured:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-        optional = [REDUCTION] * (REDUCTION in stored)
-        return {name: stored[name] for name in (*FIELDS, *optional, "mean_price", "consumer_payment")}
+        return dict(stored)
 
 
 def of_firm(market: KnownDemand | WithStores, firm: Firm) -> list[Floats]:
@@ -65,7 +99,7 @@ def of_firm(market: KnownDemand | WithStores, firm: Firm) -> list[Floats]:
     before, after, (pivotal, index) = market.at_cost(name), market.best(firm), market.structure(name)
     nodes = np.unique(market.system.blocks.node[market.system.blocks_of(name)])
     where = np.arange(len(index)), nodes[(after.price - before.price)[:, nodes].argmax(axis=1)]
-    changes = after.profit - before.profit, after.payment - before.payment
+    changes = after.profit - before.profit, market.bound(name, after) - before.profit, after.payment - before.payment
     withheld = (before.sold - after.sold).sum(axis=1)
     fields = [before.profit, *changes, before.price[where], after.price[where], withheld, index, pivotal.astype(float)]
     return [*fields, before.on_steps - after.on_steps] if market.system.buyers.steps else fields

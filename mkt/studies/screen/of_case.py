@@ -22,6 +22,7 @@ from mkt.market.timeline import Timeline
 from mkt.results.result import long_table
 from mkt.studies.horizon import horizon_of, refuse_unreachable
 from mkt.studies.offering.choices import KNOWN, firm_of, idle_risk
+from mkt.studies.offering.traps import idle_limits, refuse_vast_limits
 from mkt.studies.ownership import capacities, forward_shares
 from mkt.studies.rolling import Rolling, stretch_of
 from mkt.studies.screen.firms import Measured, gathered, of_firm
@@ -31,9 +32,10 @@ from mkt.studies.systems import scenarios_of, system_of
 from mkt.studies.tables import dataset_of, scenario_axis, unit_table
 
 BY_SORTING, BY_PROGRAMME = 365, 12  # periods in one task
-STORES_HELD = (
-    "The rivals' stores keep to their schedule at cost, also in the residual supply index. Real ones would answer a "
-    "higher price, so this overstates the gain further."
+STORES = (
+    "Each firm plans as if the rivals' stores kept their schedule at cost. gain is what those offers earn once the "
+    "stores have answered them, and gain_bound holds whatever any store does. The residual supply index takes the "
+    "stores' schedule at cost."
 )
 
 
@@ -53,9 +55,13 @@ class CaseScreener:
             return KnownDemand(system, scenarios, self.shares)
         return WithStores(stretch_of(self.stores[0], positions), scenarios, self.shares, self.stores[1])
 
-    def measured(self, positions: Ints) -> Measured:
+    @property
+    def divisible(self) -> bool:
+        return not self.stores
+
+    def measured(self, positions: Ints, firms: list[Firm]) -> Measured:
         market = self.market(positions)
-        return gathered([of_firm(market, firm) for firm in self.firms], market.price, market.payment)
+        return gathered([of_firm(market, firm) for firm in firms], market.price, market.payment)
 
 
 def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect: Dialect, span: Span) -> Screen:
@@ -86,7 +92,8 @@ def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect:
         system, scenarios = system_of(data), scenarios_of(data)
         during, positions = partial(_some, system, scenarios), np.arange(len(scenarios))
         when, hours, notes, hashes = scenario_axis(data), scenarios.probability, [], {}
-    notes += idle_risk(case, KNOWN)
+    notes += [*idle_risk(case, KNOWN), *idle_limits(firm_of(case))]
+    refuse_vast_limits(file, system, blocks=False)
     capacity = capacities(case)
     if gone := [name for name in names if name in case.successors and name not in capacity.index]:
         raise InputError(f"--firm: '{gone[0]}' has merged into '{case.successors[gone[0]]}'. Name that firm.")
@@ -101,16 +108,13 @@ def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect:
         screener = replace(screener, batches=rolling.stretches(positions, horizon.times), stores=(timeline, rolling))
         for stretch in screener.batches:
             refuse_unreachable(file, horizon, stretch_of(timeline, stretch).stores, stretch)
-        notes += [rolling.note(len(screener.batches)), STORES_HELD]
+        notes += [rolling.note(len(screener.batches)), STORES]
     files = [*list(file.hashes.values())[1:], *hashes.values()]
     inputs = {"case": file.resolved, "files": files, "firms": chosen, "dialect": asdict(dialect), **span.given}
-    exact = {
-        name: len(set(system.blocks.node[system.blocks_of(name)])) == 1 and not system.stores_of(name).any()
-        for name in chosen
-    }
+    simple = not case.stores and all(len(set(system.blocks.node[system.blocks_of(name)])) == 1 for name in chosen)
     lengths, merit_order = hours if horizon else np.ones(len(hours)), partial(_merit_order, data, system, screener)
     tables = {"units": unit_table(data)}
-    return Screen(title, screener, when, hours, lengths, capacity, exact, merit_order, notes, hashes, inputs, tables)
+    return Screen(title, screener, when, hours, lengths, capacity, simple, merit_order, notes, hashes, inputs, tables)
 
 
 def _some(system: System, scenarios: Scenarios, rows: Ints) -> tuple[System, Scenarios]:

@@ -13,7 +13,7 @@ from mkt.case.checks.firms import renaming
 from mkt.errors import InputError, listed
 from mkt.inputs.names import near_equal
 from mkt.inputs.span import Span
-from mkt.market import monitor
+from mkt.market import monitor, settlement
 from mkt.market.bids import STAGES
 from mkt.market.clearing.auction import Auction
 from mkt.market.clearing.exchange import book_of
@@ -21,6 +21,7 @@ from mkt.market.forward import Forward
 from mkt.market.system import Blocks, Buyers
 from mkt.results.result import Axis, long_table
 from mkt.studies.offering.choices import KNOWN, firm_of, idle_risk
+from mkt.studies.offering.traps import idle_limits
 from mkt.studies.order_books import unproven
 from mkt.studies.order_books.clearing import clear_market
 from mkt.studies.order_books.market import Market, Sources, read_market
@@ -75,14 +76,16 @@ class FirmInBook(KnownDemand):
 
     def _paid(self, rows: Ints, schedule: Floats, price: Floats) -> Floats:
         """By the other buyers."""
-        return np.asarray((price * (self._bought(schedule) + self._others)).sum(axis=1))
+        return np.asarray((price * (settlement.bought(self.system, schedule) + self._others)).sum(axis=1))
 
     def structure(self, name: str) -> tuple[Bools, Floats]:
         """The demand is what is bought as the orders stand. A firm's accepted blocks count among the others'."""
         system, own = self.system, self.system.blocks_of(name)
         resold = self.schedule[0, system.matrices.offer_columns[0]] * self._resale
         demand = (
-            self.scenarios.demand + self._bought(self.schedule) - np.bincount(system.blocks.node, resold, system.nodes)
+            self.scenarios.demand
+            + settlement.bought(system, self.schedule)
+            - np.bincount(system.blocks.node, resold, system.nodes)
         )
         offered, fixed = self.scenarios.forecast * ~self._resale, self._export + self._blocks - self._others
         if not len(own := own[~self._resale[own]]):
@@ -102,15 +105,16 @@ class OrderScreener:
     batches: list[Ints]
     firms: list[Firm]
     shares: dict[str, float]
+    divisible: bool = True
 
     def seen_by(self, firm: Firm, period: int) -> FirmInBook:
         return FirmInBook(self.market, period, firm.names[0], self.shares.get(firm.names[0], 0.0))
 
-    def measured(self, positions: Ints) -> Measured:
+    def measured(self, positions: Ints, firms: list[Firm]) -> Measured:
         standing = [FirmInBook(self.market, period, None) for period in positions]
         values = [
             np.hstack([self._of_firm(firm, period, book) for period, book in zip(positions, standing, strict=True)])
-            for firm in self.firms
+            for firm in firms
         ]
         return gathered(
             values, np.vstack([one.price for one in standing]), np.hstack([one.payment for one in standing])
@@ -128,6 +132,7 @@ class OrderScreener:
 def prepare(sources: Sources, names: list[str], span: Span) -> Screen:
     market, case = read_market(sources, ["block", "firm"]), sources.case.case if sources.case else None
     orders, notes, labels = market.orders, [*market.notes, AS_COSTS, *idle_risk(case, KNOWN)], market.delivery.labels
+    notes += idle_limits(firm_of(case)) if case else []
     if not (owners := [name for name in orders["firm"][orders["side"] == "sell"].unique() if name]):
         raise InputError(f"{sources.orders[0]}: no offer names its firm. Add a column 'firm'.")
     if (orders["price_to"] > orders["price"]).any():
@@ -168,7 +173,7 @@ def prepare(sources: Sources, names: list[str], span: Span) -> Screen:
         hours,
         hours,
         capacity,
-        {name: spread[name] <= 1 for name in chosen},
+        all(spread[name] <= 1 for name in chosen),
         partial(_merit_order, screener),
         notes,
         market.hashes,

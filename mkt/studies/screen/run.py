@@ -11,18 +11,21 @@ from mkt.arrays import Floats
 from mkt.bidding.problem import Firm
 from mkt.errors import InputError, SolverError, listed, suggest
 from mkt.execution.workers import LOST
+from mkt.results.findings import is_a_year
 from mkt.results.result import Axis, Result, Tables, by_design, long_table, summary_table
+from mkt.results.terminal import figure
 from mkt.studies.ownership import hhi
-from mkt.studies.screen.firms import FIELDS, REDUCTION, Measured, Screener, measure, unpacked
+from mkt.studies.screen.firms import FIELDS, MARKET, REDUCTION, Measured, Screener, failed, joined, measure, unpacked
+from mkt.verdict import Bounds
 
-DOMINANT = 0.05  # of the time: pivotal this often, Germany's Federal Cartel Office presumes dominance
+DOMINANT = 0.05  # of the time: pivotal this often in a year, Germany's Federal Cartel Office presumes dominance
 WORST = 3  # periods whose merit order is kept
-UPPER_ESTIMATE = (
-    "gain is an upper estimate: each firm in turn knows the demand and its rivals' costs, and they do not "
-    "answer. It is not evidence of conduct. `mkt simulate` gives the gain under uncertainty."
+FORESIGHT = (
+    "gain is what a firm could do with perfect foresight: it knows the demand and its rivals' costs, and they offer at "
+    "cost. It is not evidence of conduct. `mkt simulate` gives the gain under uncertainty."
 )
-MONEY = ("profit_at_cost", "gain", "consumer_cost")
-Runner = Callable[[Callable[[Screener, int], bytes], Screener, list[int]], Iterable[tuple[int, bytes | None]]]
+MONEY = ("profit_at_cost", "gain", "gain_bound", "consumer_cost")
+Runner = Callable[..., Iterable[tuple[int, bytes | None]]]  # as `Tasks.run`
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Screen:
     hours: Floats
     lengths: Floats
     capacity: pd.Series
-    exact: dict[str, bool]
+    simple: bool  # whether each firm is at one node, and there are no stores
     merit_order: Callable[[Firm, int], pd.DataFrame]
     notes: list[str]
     hashes: dict[str, str]
@@ -64,50 +67,91 @@ def chosen_firms(names: Sequence[str], capacity: pd.Series, notes: list[str]) ->
 
 def run(screen: Screen, runner: Runner) -> Result:
     screener = screen.screener
-    done = dict(runner(measure, screener, list(range(len(screener.batches)))))
-    if not (parts := [unpacked(content) for _, content in sorted(done.items()) if content]) or len(parts) < len(done):
-        raise SolverError(f"A batch of periods could not be screened. {LOST} The same command carries on.")
-    measured = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+
+    def holds(batch: int, content: bytes) -> bool:
+        """Earlier versions saved no bound, and beside stores a gain that no offers earn."""
+        return screen.simple or "gain_bound" in unpacked(content)
+
+    done, parts = dict(runner(measure, screener, list(range(len(screener.batches))), holds)), []
+    for batch, content in sorted(done.items()):
+        part = unpacked(content) if content else failed(len(screener.firms), len(screener.batches[batch]), LOST)
+        parts.append({"gain_bound": part["gain"]} | part)
+    measured = joined(parts)
+    failures = _failures(screen, measured)
+    first = "{} {} for {firm}: {error}".format(*next(iter(failures[0].items())), **failures[0]) if failures else ""
+    if len(failures) == measured["gain"].size:
+        raise SolverError(f"No period could be screened. The first was {first}")
     tables = _tables(screen, measured)
-    result = Result(
-        "screen", screen.title, tables, [*screen.notes, UPPER_ESTIMATE], screen.shortfalls, command="screen"
-    )
-    if len(spread := tables["firms"]["firm"][~tables["firms"]["exact"]]):
+    result = Result("screen", screen.title, tables, [*screen.notes, FORESIGHT], screen.shortfalls, command="screen")
+    if len(unproven := tables["firms"]["firm"][~tables["firms"]["exact"]]):
+        result.mark_unproven("screen")
         result.notes.append(
-            f"For a firm at several nodes or with stores, gain is that of the best of "
-            f"several tries, and is not proven the most: {listed(spread)}."
+            "For these firms, gain is that of the best offers found, and is not proven the most. The most lies between "
+            f"it and gain_bound: {listed(unproven)}."
+        )
+    if tables["firms"]["dominant"].any() and not is_a_year(result):
+        result.notes.append(
+            "dominant marks firms that are pivotal at least 5 % of the time that was screened. Germany's Federal "
+            "Cartel Office takes that share of a whole year, so this screen does not show dominance."
+        )
+    if failures:
+        result.record["failures"] = failures
+        result.shortfalls.append(
+            f"{len(failures):,} of {measured['gain'].size:,} firms' periods failed, first {first} They are empty in "
+            "the table 'hours', count as no gain, and leave the firm's gain without a bound."
         )
     result.record |= {"inputs": screen.hashes, "minutes": round(60 * screen.lengths.min())}
+    result.record |= {} if screener.divisible else {"linked": True}
     result.record["options"] = {name: screen.inputs[name] for name in ("from", "to") if name in screen.inputs}
     if len(screener.firms) < np.isfinite(screen.capacity).sum():
         result.record["options"]["firm"] = screen.inputs["firms"]
     return result
 
 
+def _failures(screen: Screen, measured: Measured) -> list[dict[str, str]]:
+    ((kind, labels),), errors = screen.when.items(), measured.get("error", np.zeros((0, 0), dtype=str))
+    return [
+        {kind: figure(labels[period]), "firm": screen.screener.firms[firm].names[0], "error": str(errors[firm, period])}
+        for period, firm in np.argwhere(errors.T != "")
+    ]
+
+
 def _tables(screen: Screen, measured: Measured) -> Tables:
     names, weights = [firm.names[0] for firm in screen.screener.firms], screen.hours / screen.hours.sum()
-    pivotal, gain = measured["pivotal"], measured["gain"]
+    pivotal, gain = np.nan_to_num(measured["pivotal"]), np.nan_to_num(measured["gain"])
+
+    def mean(name: str) -> Floats:
+        """A figure at cost is a mean of the periods that have it. In the others, the firm counts as offering at
+        cost."""
+        known, total = ~np.isnan(measured[name]), np.nan_to_num(measured[name]) @ weights
+        if name == "gain_bound":
+            return np.where(known.all(axis=-1), total, np.inf)
+        at_cost = name in ("profit_at_cost", *MARKET) and not known.all()
+        return np.asarray(total / np.where(known.any(axis=-1), known @ weights, np.nan) if at_cost else total)
+
+    least, most = mean("profit_at_cost") + mean("gain"), mean("profit_at_cost") + mean("gain_bound")
     finite = screen.capacity[np.isfinite(screen.capacity)]
     share, responsive = pivotal @ weights, [REDUCTION] * (REDUCTION in measured)
     firms = long_table(
         [{"firm": names}],
         capacity=finite[names].to_numpy(),
         share=finite[names].to_numpy() / max(finite.sum() + screen.unowned, np.finfo(float).tiny),
-        **{name: measured[name] @ weights for name in (*MONEY, *responsive)},
+        **{name: mean(name) for name in (*MONEY, *responsive)},
         pivotal_hours=pivotal @ screen.hours,
         pivotal_share=share,
         gain_pivotal=(gain * pivotal) @ weights,
         gain_other=(gain * (1 - pivotal)) @ weights,
         dominant=share >= DOMINANT - 1e-12,
-        exact=np.array([screen.exact[name] for name in names]),
+        exact=np.array([Bounds(*pair).proven for pair in zip(least, most, strict=True)]),
     ).sort_values(["gain", "capacity"], ascending=False, kind="stable", ignore_index=True)
     summary = {
         "hhi": hhi(screen.capacity, screen.unowned),
-        "mean_price": measured["mean_price"] @ weights,
+        "mean_price": mean("mean_price"),
         "hours": screen.hours.sum(),
-        "consumer_payment": measured["consumer_payment"] @ weights,
+        "consumer_payment": mean("consumer_payment"),
         "largest_gain": firms["gain"].iloc[0],
         "dominant_firms": firms["dominant"].sum(),
+        "largest_gain_bound": firms["gain_bound"].max(),
     }
     hours = long_table(
         [{"firm": names}, screen.when],
@@ -119,7 +163,7 @@ def _tables(screen: Screen, measured: Measured) -> Tables:
     tables = {
         "firms": firms,
         "hours": hours,
-        "merit_order": _merit_orders(screen, gain),
+        "merit_order": _merit_orders(screen, np.nan_to_num(measured["gain"], nan=-np.inf)),
         **screen.tables,
     }
     return by_design({"screen": {"summary": summary_table(summary)}}) | tables
@@ -128,7 +172,7 @@ def _tables(screen: Screen, measured: Measured) -> Tables:
 def _merit_orders(screen: Screen, gain: Floats) -> pd.DataFrame:
     """Of the periods in which a firm could gain most."""
     ((label, labels),), found = screen.when.items(), []
-    for period in np.argsort(-gain.max(axis=0), kind="stable")[:WORST]:
+    for period in np.argsort(-gain.max(axis=0), kind="stable")[: min(WORST, np.isfinite(gain).any(axis=0).sum())]:
         firm = screen.screener.firms[gain[:, period].argmax()]
         rows = screen.merit_order(firm, int(period))
         heading = long_table([{label: labels[[period]], "firm": firm.names}])

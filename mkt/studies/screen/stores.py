@@ -1,4 +1,4 @@
-"""A screen of one stretch of days in a market with stores. The rivals' stores keep to their schedule at cost."""
+"""A screen of one stretch of days in a market with stores."""
 
 from dataclasses import replace
 
@@ -7,11 +7,12 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand, Sale
 from mkt.bidding.problem import Firm, SearchOptions
-from mkt.bidding.storage import Planner, with_stores
+from mkt.bidding.storage import Plan, Planner, with_stores
+from mkt.bidding.storage.bound import whatever_stores_do
 from mkt.bidding.storage.revenue import Pieces
 from mkt.bidding.storage.schedule import Owned, best_schedule
 from mkt.market import settlement
-from mkt.market.bids import DAY_AHEAD
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.linked import LinkedAuction
 from mkt.market.forward import Forward
 from mkt.market.storage import Corridor, Operation, Stores
@@ -26,15 +27,7 @@ class WithStores:
 
     def __init__(self, system: System, scenarios: Scenarios, shares: Floats, rolling: Rolling) -> None:
         self.scenarios, self.rolling, self._nobody = scenarios, rolling, np.zeros(len(system.stores), dtype=bool)
-        level, days, values = system.stores.initial, [], []
-        for rows, committed in rolling.days(len(scenarios)):
-            stores = window_of(system.stores, system.hours, len(scenarios), rows, committed, level)[0]
-            window = replace(system.in_period(rows), stores=stores)
-            outcome, value = LinkedAuction(window, scenarios.some(rows)).cleared(window.at_cost)
-            level = _level(stores, settlement.operation(window, outcome.schedule), system.hours, committed)
-            days.append(outcome.some(np.arange(committed)))
-            values.append(value[:committed])
-        self.outcome, self.value = Outcome.gathered([np.arange(len(scenarios))], days), np.vstack(values)
+        self.outcome, self.value = self._rolled_auction(system, system.at_cost)
         self.price, self.operation = self.outcome.price[:, 0], settlement.operation(system, self.outcome.schedule)
         sales = settlement.sales_by_firm(system, self.outcome.schedule)
         self.system = replace(system, forward=Forward.at_cost(shares, sales, self.price))
@@ -42,17 +35,39 @@ class WithStores:
         self.around = KnownDemand(*seen, price=self.price)
         self.structure, self.payment = self.around.structure, self.at_cost(system.firms[0]).payment
 
+    def _rolled_auction(
+        self, system: System, bids: Bids, plan: Plan | None = None, name: str | None = None
+    ) -> tuple[Outcome, Floats]:
+        """With the stores' values. Where a range of prices clears, the firm that is named gets the end that it
+        likes."""
+        level, days, values = system.stores.initial, [], []
+        for rows, committed in self.rolling.days(count := len(self.scenarios)):
+            stores = window_of(system.stores, system.hours, count, rows, committed, level)[0]
+            window = replace(system.in_period(rows), stores=stores)
+            held, scheduled = (plan.held, plan.operation.in_period(rows)) if plan else (None, None)
+            auction = LinkedAuction(window, self.scenarios.some(rows), held, scheduled)
+            schedule = auction.schedule(offered := bids.some(rows))
+            outcome, value = auction.priced(offered, schedule, _open_position(window, schedule, name) if name else None)
+            level = _level(stores, settlement.operation(window, schedule), system.hours, committed)
+            days.append(outcome.some(np.arange(committed)))
+            values.append(value[:committed])
+        return Outcome.gathered([np.arange(count)], days), np.vstack(values)
+
     def at_cost(self, name: str) -> Sale:
         return self._whole(name, self.operation, self._as_at_cost(name, self.around.at_cost(name)))
 
     def best(self, firm: Firm) -> Sale:
         return self._whole(firm.names[0], *self._best(firm))
 
+    def bound(self, name: str, best: Sale) -> Floats:
+        return np.maximum(whatever_stores_do(self.system, self.scenarios, name), best.profit)
+
     def merit_order(self, firm: Firm) -> dict[str, Floats]:
         """A store stands in it at its cost plus the value of its energy."""
         (operation, sale), blocks = self._best(firm), self.system.stores.block
         withheld = self.around.withheld(firm, sale)
-        withheld[:, blocks] = (self.operation.discharged - operation.discharged).clip(min=0)
+        owned = self.system.stores_of(*firm.names)
+        withheld[:, blocks] = (self.operation.discharged - operation.discharged).clip(min=0) * owned
         return {
             "capacity": self.scenarios.forecast,
             "cost": valued(self.system, self.value).blocks.costs[:, DAY_AHEAD],
@@ -69,15 +84,32 @@ class WithStores:
 
     def _best(self, firm: Firm) -> tuple[Operation, Sale]:
         """With what the plants sell. The firm's stores may keep to their schedule at cost too."""
-        found = [(self.operation, self._as_at_cost(firm.names[0], self.around.best(firm)))]
-        if self.system.stores_of(*firm.names).any():
-            planner = Planner(self.system, self.scenarios, firm, SearchOptions(), (self.outcome, self.value))
-            for groups in filter(None, planner.tries(self._nobody, 0.0)):
-                operation = self.operation
-                for stores, pieces in groups:
-                    operation = operation.changed(stores, self._rolled(stores, pieces))
-                found.append((operation, planner.sale(operation, self._nobody)))
-        return max(found, key=lambda pair: pair[1].profit.sum())
+        (name,) = firm.names
+        planner = Planner(self.system, self.scenarios, firm, SearchOptions(), (self.outcome, self.value))
+        found = [(self.operation, self._as_at_cost(name, self.around.best(firm)))]
+        for groups in filter(None, planner.tries(self._nobody, 0.0)):
+            operation = self.operation
+            for stores, pieces in groups:
+                operation = operation.changed(stores, self._rolled(stores, pieces))
+            found.append((operation, planner.sale(operation, self._nobody)))
+        operation, planned = max(found, key=_profit)
+        at_cost = self.operation, self._as_at_cost(name, self.around.at_cost(name))
+        if planner.held.all() or planned.profit.sum() <= _profit(at_cost):
+            return operation, planned
+        return max(at_cost, self._answered(planner, operation, planned), key=_profit)
+
+    def _answered(self, planner: Planner, operation: Operation, planned: Sale) -> tuple[Operation, Sale]:
+        """What a plan gets once the stores that the auction runs have answered it."""
+        system, (name,) = self.system, planner.firm.names
+        bids = system.at_cost.with_curves(*planner.curves(planned, setting=planner.firm.max_markup is None))
+        plan = Plan(planner.held, self._nobody, operation, self.value)
+        outcome = self._rolled_auction(system, bids, plan, name)[0]
+        schedule, price, done = outcome.schedule, outcome.price[:, 0], settlement.operation(system, outcome.schedule)
+        profit = settlement.profit(system, schedule, outcome.price, planner.own)[:, 0]
+        profit += settlement.forward_payoff(system, outcome.price)[:, planner.owner]
+        sold = settlement.sales_by_node(system, schedule, planner.own)[:, 0] - system.at_nodes(done.net * planner.owned)
+        payment = settlement.day_ahead_bill(system, system.inelastic(self.scenarios), schedule, price)
+        return done, Sale(profit, sold, price, payment, settlement.on_steps(system, schedule).sum(axis=1))
 
     def _rolled(self, stores: Ints, pieces: Pieces) -> Operation:
         whole, count = Owned.of(self.system, self.scenarios, stores), len(self.scenarios)
@@ -89,6 +121,18 @@ class WithStores:
             level = _level(some, operation, whole.hours, committed)
             done[:, rows] = operation.discharged, operation.charged
         return Operation(*done)
+
+
+def _profit(found: tuple[Operation, Sale]) -> float:
+    return float(found[1].profit.sum())
+
+
+def _open_position(system: System, schedule: Floats, name: str) -> Floats:
+    """Period × node: the firm's net sales beyond those that it made ahead."""
+    assert system.forward is not None
+    sales = settlement.sales_by_node(system, schedule, system.blocks_of(name))[:, 0]
+    position = sales - system.forward.volume[:, system.firms.index(name)]
+    return np.asarray(position * (np.abs(position) > system.volume_tolerance))
 
 
 def _level(stores: Stores, operation: Operation, hours: float, committed: int) -> Floats:

@@ -14,6 +14,7 @@ from mkt.market.designs import DESIGNS, Design
 from mkt.market.lines import in_service
 from mkt.studies.offering.records import PLANNED, Played, Record, outcome_record, record_of
 from mkt.studies.simulation.hour import Hour, Simulator, at_cost
+from mkt.verdict import relative_gap
 
 
 def stored_method(simulator: Simulator) -> dict[str, Any]:
@@ -68,12 +69,34 @@ def hours_at_cost(simulator: Simulator, design: Design, positions: Ints, *, watc
 def records_of(simulator: Simulator, content: bytes) -> list[Record]:
     """Version 0.1 kept no plans, and with outages it saved the competitive design too, which comes first."""
     stored = json.loads(content)[-len(simulator.hourly_designs) :]
-    return [dict.fromkeys(PLANNED, np.nan) | record for record in stored]
+    records = [dict.fromkeys(PLANNED, np.nan) | record for record in stored]
+    return [
+        record
+        if "open_gap" in record or "error" in record
+        else record | {"open_gap": _open_gap(simulator, name, record)}
+        for name, record in zip(simulator.hourly_designs, records, strict=True)
+    ]
+
+
+def _open_gap(simulator: Simulator, design: str, record: Record) -> float:
+    """Earlier versions kept only the search's own gap, which need not cover robust block offers or the KKT step."""
+    search = simulator.search
+    covers = search.method != "kkt" and (design != "joint" or search.method == "portfolio" or not search.robust)
+    if covers or not DESIGNS[design].strategic:
+        return float(record["gap"])
+    return float(np.maximum(record["gap"], relative_gap(record["planned_profit"], record["profit_bound"])))
 
 
 def still_holds(simulator: Simulator, position: int, content: bytes) -> bool:
-    """Version 0.1 let a line that is out tie a DC network, and its KKT method missed the flows of series capacitors."""
-    lines = simulator.timeline.at(position).lines
-    capacitors = simulator.search.method == "kkt" and (lines.susceptance < 0).any()
+    """Version 0.1 let a line that is out tie a DC network, and its KKT method missed the flows of series capacitors.
+    Records without an `open_gap` have a bound on curves that loop flows can break."""
+    lines, method, stored = simulator.timeline.at(position).lines, simulator.search.method, json.loads(content)
+    if (
+        method == "portfolio"
+        and lines.susceptance.any()
+        and simulator.timeline.system.blocks.ramp[:, simulator.own].any()
+    ):
+        return any("open_gap" in record for record in stored)
+    capacitors = method == "kkt" and (lines.susceptance < 0).any()
     doubtful = capacitors or lines.susceptance[~in_service(lines.capacity)].any()
-    return not doubtful or any(PLANNED[0] in record for record in json.loads(content))
+    return not doubtful or any(PLANNED[0] in record for record in stored)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.contribution import intraday_bound
+from mkt.bidding.storage.bound import whatever_stores_do
 from mkt.market.designs import DESIGNS
 from mkt.market.forward import Forward
 from mkt.studies.offering import linked
 from mkt.studies.offering.records import RAGGED, Record, joined
 from mkt.studies.rolling import Rolling, stretch_of, window_of
 from mkt.studies.simulation.hour import Hour, Simulator
+from mkt.verdict import relative_gap
 
 AT_COST = "competitive"
 
@@ -59,6 +62,21 @@ def unpacked(content: bytes) -> dict[str, Record]:
     return records
 
 
+def with_bounds(simulator: Simulator, positions: Ints, record: Record) -> Record:
+    """With a bound on what any offers can expect in each period, on the firm's scenarios and beliefs."""
+    (name,), bounds = simulator.firm.names, []
+    for row, position in enumerate(positions.tolist()):
+        hour = Hour(simulator, position)
+        system, scenarios = hour.system.believing(hour.errors), hour.scenarios
+        if "forward_volume" in record:
+            system = replace(system, forward=Forward(record["forward_volume"][row], record["forward_value"][row]))
+        first, group = np.unique(scenarios.outlook, return_index=True, return_inverse=True)[1:]
+        day_ahead = whatever_stores_do(system, scenarios.some(first), name)[group]
+        bounds.append(scenarios.probability @ day_ahead + intraday_bound(system, scenarios, simulator.own))
+    gap = relative_gap(record["planned_profit"], np.array(bounds))
+    return record | {"profit_bound": np.array(bounds), "gap": gap, "open_gap": gap}
+
+
 class Stretch:
     """It is played at cost first, which also settles each day's forward sales."""
 
@@ -93,7 +111,7 @@ class Stretch:
                 record |= {"forward_volume": forward.volume[:committed], "forward_value": forward.value[:committed]}
             days.append(record | {"seconds": np.full(committed, (time.perf_counter() - started) / committed)})
             level = record["level"][-1]
-        return joined(days)
+        return with_bounds(simulator, self.positions, joined(days)) if strategic else joined(days)
 
     def _window(self, rows: Ints, committed: int, level: Floats) -> linked.Window:
         """Nothing in it is an outcome of a period that is not committed."""

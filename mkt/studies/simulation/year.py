@@ -12,10 +12,8 @@ import xarray as xr
 import yaml
 
 from mkt.arrays import Ints
-from mkt.bidding.portfolio.day_ahead import ENOUGH
-from mkt.bidding.problem import far_below
 from mkt.case.load import CaseFile
-from mkt.errors import SolverError
+from mkt.errors import SolverError, listed
 from mkt.execution.workers import LOST
 from mkt.inputs.lengths import CALLED
 from mkt.inputs.span import Span
@@ -23,24 +21,25 @@ from mkt.market.clearing.merit_order import batch_size, suits
 from mkt.market.designs import DESIGNS, Design
 from mkt.results.result import Result, Tables
 from mkt.studies.horizon import refuse_unreachable
-from mkt.studies.offering import choices
+from mkt.studies.offering import choices, traps
 from mkt.studies.offering.periods import burning_notes
 from mkt.studies.offering.records import OUTCOME, PLANNED, RAGGED, Record
 from mkt.studies.offering.steps import STEP_FIELDS
 from mkt.studies.options import Options
 from mkt.studies.ownership import forward_shares
 from mkt.studies.rolling import Rolling, stretch_of
+from mkt.studies.simulation import remarks
 from mkt.studies.simulation.hour import Simulator
 from mkt.studies.simulation.records import hours_at_cost, play_hour, records_of, still_holds, stored_method
 from mkt.studies.simulation.sampling import Sample
-from mkt.studies.simulation.setup import cluster_tables, ground_of, misfits, sample_hours, training_note
-from mkt.studies.simulation.stretches import AT_COST, Stretches, play_stretch, unpacked
+from mkt.studies.simulation.setup import cluster_tables, ground_of, misfits, sample_hours
+from mkt.studies.simulation.stretches import AT_COST, Stretches, play_stretch, unpacked, with_bounds
 from mkt.studies.simulation.summary import against_real_prices, year_tables
 
 GAP, CURVES_GAP = 1e-4, 9e-4
 SIDE_BY_SIDE, BY_SORTING = 50, 250  # hours at cost in one programme, and in one merit order
 HOURS_BETWEEN_CHORES = 20  # few enough for the chores to end first
-SEARCH = ("position", *PLANNED, "gap", "proven", "equilibrium", "deviation_gains", "seconds")  # of a record
+SEARCH = ("position", *PLANNED, "open_gap", "proven", "equilibrium", "deviation_gains", "seconds")  # of a record
 Runner = Callable[..., Iterable[tuple[int, bytes | None]]]  # as `Tasks.run`
 
 
@@ -103,7 +102,11 @@ def prepare(
     sample, notes = sample_hours(file, simulator, hours)
     notes = [*ground.notes, *refusals, *notes, *misfits(case, past, timeline)]
     notes += choices.size_notes(system, simulator.firm) if simulator.hourly_designs else []
-    if not any(DESIGNS[name].strategic for name in designs):
+    notes += traps.missing_regulation(system, past.imbalance[sample.hours])
+    if any(DESIGNS[name].strategic for name in designs):
+        traps.refuse_vast_limits(file, system, blocks=simulator.firm.bidding == "blocks")
+        notes += traps.idle_limits(simulator.firm)
+    else:
         notes += choices.idle_risk(file.case, "everybody offers at cost in these designs")
     if file.case.demand or file.case.scenarios:
         notes.append("The history takes the place of the case's demand and scenarios.")
@@ -185,8 +188,12 @@ def play(year: Year, run: Runner) -> Result:
                     failures.update(
                         {(at, design): str(error) for at in positions.tolist() if design in simulator.designs}
                     )
-                else:
+                elif "open_gap" in records[design]:
                     keep(DESIGNS[design], positions, records[design])
+                elif DESIGNS[design].strategic:  # an earlier version saved it, with a bound that does not hold
+                    keep(DESIGNS[design], positions, with_bounds(simulator, positions, records[design]))
+                else:
+                    keep(DESIGNS[design], positions, records[design] | {"open_gap": records[design]["gap"]})
 
     by_stretch(year.stretches) if year.stretches else by_hour()
     played = _without_failures(year, stacked, failures)
@@ -216,8 +223,11 @@ def _without_failures(
 def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, str], str], learnt: Tables) -> Result:
     simulator, count = year.simulator, len(year.hours)
     if not stacked:
-        raise EveryHourFailedError(f"Every hour failed. The first: {failures[min(failures)]}")
+        position, design = min(failures)
+        first = f"{simulator.past.start_of(position)} ({design}, {listed(simulator.firm.names)})"
+        raise EveryHourFailedError(f"Every hour failed. The first, {first}: {failures[position, design]}")
 
+    firm = listed(simulator.firm.names)
     synthetic = bool(year.history.attrs["synthetic"])
     label = " (synthetic history)" if synthetic and "synthetic" not in year.file.title.casefold() else ""
     searches = {design: {key: stacked[design][key] for key in SEARCH if key in stacked[design]} for design in stacked}
@@ -227,17 +237,16 @@ def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, st
         year_tables(year.case, simulator, year.sample, stacked),
         command="simulate",
     )
-    result.notes = [*year.notes, *_method_notes(simulator), *burning_notes(result.tables)]
+    result.notes = [*year.notes, *remarks.method_notes(simulator), *burning_notes(result.tables)]
     result.tables |= learnt
     if "price" in year.history:
         result.tables |= against_real_prices(result.tables["prices"], result["hours"], year.history)
     for design, records in searches.items():
-        if simulator.firm.averse:
-            _explain_averse(design, records, result)
-        else:
-            _explain_searches(design, records, year.sample.some(records["position"]), result)
-        if year.stretches and DESIGNS[design].strategic:
-            result.record["unproven"] = [design]
+        played = year.sample.some(records["position"])
+        remarks.explain_searches(design, records, played, result, averse=simulator.firm.averse)
+        result.notes += remarks.decisive_hours(design, result)
+    if result.unproven and len(result["differences"]):
+        result.notes.append("A difference from a design that is not proven is no finding: it may come from the search.")
     result.record |= {
         "method": simulator.search.method,
         "ties": "robust" if simulator.search.robust else "optimistic",
@@ -253,57 +262,13 @@ def _result(year: Year, stacked: dict[str, Record], failures: dict[tuple[int, st
     }
     if failures:
         failed = len({position for position, design in failures if design in searches})
-        first = result.record["failures"][0]
+        earliest = result.record["failures"][0]
         result.shortfalls.append(
-            f"{len({position for position, _ in failures}):,} of {count:,} hours failed, first {first['time']} "
-            f"({first['design']}: {first['error']}). The designs are compared on their {count - failed:,} common hours."
-            " The failed-*.yaml files among the saved results replay them."
+            f"{len({position for position, _ in failures}):,} of {count:,} hours failed, first {earliest['time']} "
+            f"for {firm} ({earliest['design']}: {earliest['error']}). The designs are compared on their "
+            f"{count - failed:,} common hours. The failed-*.yaml files among the saved results replay them."
         )
     return result
-
-
-def _explain_searches(design: str, records: Record, sample: Sample, result: Result) -> None:
-    planned, bound = records["planned_profit"], records["profit_bound"]
-    if "equilibrium" in records:
-        found, most = int(records["equilibrium"].sum()), sample.mean(records["deviation_gains"].max(axis=1))
-        result.notes.append(
-            f"{design}: the firms' plans were an equilibrium in {found:,} of {len(planned):,} hours. A firm could "
-            "expect "
-            f"to add {most:,.2f} per hour by deviating (deviation_gain). Each hour has one start and one order."
-        )
-        if found < len(planned):
-            result.record.setdefault("unproven", []).append(design)
-    elif short := int((~records["proven"]).sum()):
-        result.record.setdefault("unproven", []).append(design)
-        result.shortfalls.append(
-            f"{design}: the search stopped short in {short:,} hours (largest gap {records['gap'].max():.3g}). The best "
-            f"profit that the firm could plan for is at least {sample.mean(planned):,.2f}, at most "
-            f"{sample.mean(bound):,.2f} per hour, not proven."
-        )
-    elif np.nanmax(records["gap"]) > ENOUGH:
-        result.record.setdefault("unproven", []).append(design)
-        result.notes.append(
-            f"{design}: the curves are the best that were found, and are not proven best. The firm planned for "
-            f"{sample.mean(planned):,.2f} per hour, and no curves could expect more than {sample.mean(bound):,.2f}."
-        )
-    elif below := int(far_below(planned, bound).sum()):
-        result.notes.append(
-            f"{design}: planned_profit is more than 1 % below profit_bound in {below:,} of {len(planned):,} hours; "
-            f"their means are {sample.mean(planned):,.2f} and {sample.mean(bound):,.2f}."
-        )
-
-
-def _explain_averse(design: str, records: Record, result: Result) -> None:
-    gap = records["gap"]
-    if not (open_ := int((gap > ENOUGH).sum())):
-        return
-    result.record.setdefault("unproven", []).append(design)
-    result.notes.append(
-        f"{design}: in {open_:,} of {len(gap):,} hours the curves are the best that were found, and are not proven "
-        f"best for the firm's objective (median gap there {np.median(gap[gap > ENOUGH]):.3g}, largest {gap.max():.3g})."
-    )
-    if short := int((~records["proven"]).sum()):
-        result.shortfalls.append(f"{design}: the search stopped short in {short:,} hours, at the time limit.")
 
 
 def reproducers(year: Year, result: Result, options: Options, prefix: str = "") -> dict[str, str]:
@@ -330,48 +295,3 @@ def reproducers(year: Year, result: Result, options: Options, prefix: str = "") 
         flags = shlex.join(word for key, value in given.items() if value for word in (f"--{key}", str(value)))
         files[name] = f"# mkt simulate {name} {flags}\n{yaml.safe_dump(case, sort_keys=False, allow_unicode=True)}"
     return files
-
-
-def _method_notes(simulator: Simulator) -> list[str]:
-    search, notes = simulator.search, []
-    if simulator.hourly_designs:
-        notes.append(training_note(simulator.past))
-    if "stochastic" in simulator.designs:
-        notes.append("stochastic: offers at cost; the operator schedules against the hour's imbalance scenarios.")
-    if strategic := {name for name in simulator.designs if DESIGNS[name].strategic}:
-        notes.append(
-            f"Offers come from the {search.method.replace('kkt', 'KKT')} method, with "
-            f"{'robust' if search.robust else 'optimistic'} ties, sought to a gap of {search.limits.gap:g}."
-            " Profits are what the plain auction pays them, and each clearing is certified."
-        )
-        notes.append(
-            "planned_profit is what the firm expects of its first offers, on its scenarios and beliefs, and no offers "
-            "can expect more than profit_bound. A real hour can pay more than either, or less."
-        )
-        if risk := simulator.firm.risk:
-            notes.append(
-                f"planned_cvar is the mean profit in the worst {100 * risk.tail:g} % of an hour's own scenarios, not "
-                f"of the hours. The firm maximises planned_objective, {risk.formula('planned_profit', 'planned_cvar')},"
-                " and gap refers to that. It weighs its risk in the same way when it plans its intraday curves anew."
-            )
-        if search.method == "portfolio":
-            notes.append("For curves that are proven, profit_bound covers those on the same tick and lot.")
-    if strategic and len(simulator.timeline.system.stores):
-        notes.append(
-            "The firm schedules its stores on the forecast, and the rivals' stores answer its offers in the auction. "
-            "planned_profit and profit_bound take all stores as the firm expects them, so nothing is proven best."
-        )
-    if "joint" in strategic:
-        notes.append("joint: the operator has perfect foresight of the imbalance; only its day-ahead part is booked.")
-    if (
-        search.robust
-        and strategic
-        and search.method != "portfolio"
-        and ("joint" in strategic or search.method == "kkt")
-    ):
-        which = "joint: the" if search.method != "kkt" else "The"
-        notes.append(f"{which} robust offers are the best of several starts and local moves, and are not proven best.")
-    if search.method == "kkt" and "sequential" in strategic:
-        step = f"{search.volume_step:g} MW" if search.volume_step else "about a thousandth of the ramp limit"
-        notes.append(f"sequential: intraday volumes were valued on a step of {step} (offering.volume_step).")
-    return notes

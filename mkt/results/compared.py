@@ -1,0 +1,48 @@
+"""A comparison in a plain line for each later result: who is compared, and whether the difference is a finding."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+from mkt.results.result import Result
+from mkt.results.words import amount, currency
+
+
+def differences_in_words(result: Result) -> Iterator[str]:
+    who, rows = result.record.get("compared"), result["differences"]
+    if not who:  # an earlier version saved it
+        return
+    leading = rows[rows["metric"] == ("gain" if (rows["metric"] == "gain").any() else "profit")]
+    for row in leading.query("design != 'competitive'").itertuples():
+        values = result["summary"].query("design == @row.design and metric == @row.metric").set_index("result")["value"]
+        before, after = (
+            f"{amount(values[name], currency(result))} {_of(who[name])}in {name}" for name in (row.against, row.result)
+        )
+        measure = "the gain per hour" if row.design == "screen" else f"under {row.design}, the {row.metric}"
+        said = f"{measure[0].upper()}{measure[1:]} is {before}, and {after}"
+        yield (
+            said + _change(row, currency(result)) + "".join(f" {why}" for why in result.record["cautions"][row.result])
+        )
+
+
+def _of(who: str) -> str:
+    return f"for {who} " if who else ""
+
+
+def _change(row: Any, unit: str | None) -> str:
+    if row.proven:
+        same = amount(abs(row.difference)) == amount(0)
+        return (
+            ": no change."
+            if same
+            else f": {amount(abs(row.difference), unit)} {'more' if row.difference > 0 else 'less'}."
+        )
+    if row.least > 0 or row.most < 0:
+        way, least = ("more", row.least) if row.least > 0 else ("less", -row.most)
+        return f". These are not both proven, but their bounds show at least {amount(least, unit)} {way}."
+    span = (
+        f", and may be anything from {amount(row.least)} to {amount(row.most)}"
+        if isfinite(row.least + row.most)
+        else ""
+    )
+    return f". These are not both proven, so the difference is no finding: it may come from the search{span}."
