@@ -8,7 +8,7 @@ from measuring import ROOT, Bench, Measured, process, table
 from mkt.case.load import load_case
 from mkt.importing import import_history
 from mkt.studies.options import Options
-from mkt.studies.simulation.year import prepare
+from mkt.studies.simulate.year import prepare
 
 MERGES = ("DK=DK1+DK2", "SE_N=SE1+SE2", "SE_S=SE3+SE4")
 SLOW = 5.0  # seconds

@@ -11,11 +11,11 @@ from mkt.bidding.problem import Problem, SearchOptions
 from mkt.case.load import load_case
 from mkt.execution.workers import Workers
 from mkt.market.clearing.sessions import Clearing
-from mkt.market.designs import DESIGNS
+from mkt.play.presets import PRESETS
 from mkt.solver.milp import Limits
 from mkt.studies.options import Options
-from mkt.studies.simulation.hour import Hour, Simulator
-from mkt.studies.simulation.year import GAP, prepare
+from mkt.studies.simulate.hour import Hour, Simulator
+from mkt.studies.simulate.year import GAP, prepare
 
 GROWTH_CAP, LONGEST = 5.0, 300.0
 RIVALS_CAP, OTHER_SEED = 30.0, 7
@@ -28,7 +28,9 @@ def _timed(tasks: list[Task], number: int) -> tuple[float, float, bool]:
     """One hour's first optimisation: from the scenarios to certified offers."""
     simulator, position, design, method = tasks[number]
     hour = Hour(simulator, position)
-    problem = Problem(Clearing(hour.believed, DESIGNS[design].sessions, hour.scenarios), simulator.firm)
+    problem = Problem(
+        Clearing(hour.hedged.believing(hour.errors), PRESETS[design].design.sessions, hour.scenarios), simulator.firm
+    )
     started = time.perf_counter()
     strategy = respond(problem, method)
     return time.perf_counter() - started, float(strategy.play.profit), bool(strategy.proven)

@@ -12,10 +12,10 @@ from mkt.bidding import best_response
 from mkt.bidding.problem import Problem
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, Clearing
-from mkt.market.designs import DESIGNS
+from mkt.play.presets import PRESETS
 from mkt.studies.options import Options
-from mkt.studies.simulation.hour import Hour
-from mkt.studies.simulation.year import prepare
+from mkt.studies.simulate.hour import Hour
+from mkt.studies.simulate.year import prepare
 
 COUNTS = (1, 3, 7, 12, 20, 40, 80, 160)
 HOURS, ERRORS = 100, 400
@@ -36,7 +36,9 @@ def gains(case, settings=()):
 
 def gain(hour, errors):
     firm, forecast = hour.simulator.firm, hour.past.forecast[hour.position]
-    offers = best_response(hour.believed, DESIGNS["day_ahead"], firm, hour.scenarios, hour.simulator.search).play.offers
+    offers = best_response(
+        hour.hedged.believing(hour.errors), PRESETS["day_ahead"].design, firm, hour.scenarios, hour.simulator.search
+    ).play.offers
     unseen = hour.system.facing(np.full(len(errors), 1 / len(errors)), forecast + errors, 0.0)
     problem = Problem(Clearing(hour.system, DAY_AHEAD_ONLY, unseen), firm)
     return problem.replayed(offers, robust=True).profit - problem.replayed(problem.costs, robust=True).profit

@@ -6,10 +6,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mkt import api as api
     from mkt import errors as errors
-    from mkt.api import clear, compare, import_history, load, preview, report, run, screen, simulate, sweep
+    from mkt.api import clear, compare, import_history, load, model, preview, report, run, screen, simulate, sweep
 
 __version__ = "0.2.0"
-__all__ = ["clear", "compare", "import_history", "load", "preview", "report", "run", "screen", "simulate", "sweep"]
+__all__ = [
+    "clear",
+    "compare",
+    "import_history",
+    "load",
+    "model",
+    "preview",
+    "report",
+    "run",
+    "screen",
+    "simulate",
+    "sweep",
+]
 _MODULES = ("api", "errors")
 
 

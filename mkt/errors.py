@@ -11,6 +11,10 @@ class InputError(ValueError):
     """Bad input or usage. The message names the place, the cause and a likely fix. Exit status 2."""
 
 
+class UnmetRowError(InputError):
+    """No schedule meets a row that was added to the market."""
+
+
 class SolverError(RuntimeError):
     """An optimisation gave no usable result. Exit status 3."""
 

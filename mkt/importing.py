@@ -16,7 +16,7 @@ from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
 from mkt.inputs.exports import read_exports
 from mkt.inputs.exports.areas import area_of
-from mkt.inputs.exports.series import Export, Series
+from mkt.inputs.exports.series import Export, ImportedSeries
 from mkt.inputs.history import PRICES, REQUIRED, SOLAR, VOLUMES, how_to_add, unpaired
 from mkt.inputs.joining import Joiner, history_table, parse_merges
 from mkt.inputs.lengths import CALLED
@@ -115,7 +115,7 @@ def _one_spelling(exports: list[Export]) -> list[Export]:
     zones = {one.name.zone for export in exports for one in export.series}
     meant = {zone: area_of(zone) for zone in zones if area_of(zone) in zones}
 
-    def respelt(one: Series) -> Series:
+    def respelt(one: ImportedSeries) -> ImportedSeries:
         return replace(one, name=one.name._replace(zone=meant.get(one.name.zone, one.name.zone)))
 
     return [replace(export, series=list(map(respelt, export.series))) for export in exports]

@@ -12,8 +12,8 @@ from mkt.case.dataset import to_dataset
 from mkt.case.load import load_case
 from mkt.importing import import_history
 from mkt.market.clearing.sessions import Clearing
-from mkt.market.designs import DESIGNS
-from mkt.studies.offering.choices import firm_of
+from mkt.play.presets import PRESETS
+from mkt.studies.run.choices import firm_of
 from mkt.studies.systems import scenarios_of, system_of
 
 # pytest loads readline, which exports a width that commands under test would take for the user's.
@@ -52,7 +52,7 @@ def problems(placed):
         dataset = to_dataset(file.case)
         system, scenarios = system_of(dataset), scenarios_of(dataset)
         return {
-            design: Problem(Clearing(system, DESIGNS[design].sessions, scenarios), firm_of(file.case))
+            design: Problem(Clearing(system, PRESETS[design].design.sessions, scenarios), firm_of(file.case))
             for design in ("sequential", "joint")
         }
 

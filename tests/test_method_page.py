@@ -57,13 +57,13 @@ def test_the_listed_pieces_cover_what_the_auction_pays(page):
 
 
 def test_the_search_first_splits_where_the_page_says(page, monkeypatch):
-    splits, split = [], pieces._Search._split
+    splits, split = [], pieces._BranchAndBound._split
 
     def watched(search, node, form, cut, bounds):
         splits.append([*page.forms.matrix[form], cut, *bounds])
         return split(search, node, form, cut, bounds)
 
-    monkeypatch.setattr(pieces._Search, "_split", watched)
+    monkeypatch.setattr(pieces._BranchAndBound, "_split", watched)
     monkeypatch.setattr(pieces, "MOST_PAIRED", 0)
     page.best_pieces(2, page.scenario, page.constant / 2, [page.region], page.Limits(), same=1e-6)
     assert splits[0] == pytest.approx([1, 0, 30, 900, 950])

@@ -3,6 +3,18 @@
 from mkt.api.batches import simulate, sweep
 from mkt.api.histories import import_history
 from mkt.api.screening import compare, screen
-from mkt.api.single import clear, load, preview, report, run
+from mkt.api.single import clear, load, model, preview, report, run
 
-__all__ = ["clear", "compare", "import_history", "load", "preview", "report", "run", "screen", "simulate", "sweep"]
+__all__ = [
+    "clear",
+    "compare",
+    "import_history",
+    "load",
+    "model",
+    "preview",
+    "report",
+    "run",
+    "screen",
+    "simulate",
+    "sweep",
+]

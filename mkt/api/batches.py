@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from mkt.api.common import (
-    Case,
+    CaseGiven,
     Place,
     Progress,
     Remarks,
@@ -38,7 +38,7 @@ ITEMS_PER_VARIANT = 10**6  # above any hour's position in a history
 
 @own_thread_pool()
 def simulate(
-    case: Case = DEFAULT_SIMULATION,
+    case: CaseGiven = DEFAULT_SIMULATION,
     *,
     hours: int | str | None = None,
     history: Place | None = None,
@@ -68,7 +68,7 @@ def simulate(
     With `out`, finished hours are saved as they come, and the same call carries on after an interruption. `warn` is
     given the notes that are known before the first hour.
     """
-    from mkt.studies.simulation import year
+    from mkt.studies.simulate import year
 
     started = time.perf_counter()
     options = Options(names_of(designs), solver, ties, time_limit, dialect_of(dialect, decimal, dates, timezone))
@@ -89,7 +89,7 @@ def simulate(
 
 @own_thread_pool()
 def sweep(
-    case: Case,
+    case: CaseGiven,
     vary: Mapping[str, Sequence[Any]] | Sequence[str],
     *,
     hours: int | str | None = None,
@@ -140,7 +140,7 @@ def sweep(
         if not simulated:
             results, reproducers = _solved(files, options, tasks, folder, overwrite), dict[str, str]()
         else:
-            from mkt.studies.simulation import year
+            from mkt.studies.simulate import year
 
             years = [
                 year.prepare(file, options, hours, None if history is None else expanded(history), span)

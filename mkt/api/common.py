@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mkt import __version__
+from mkt.bounds import PROVEN_WITHIN
 from mkt.case.load import CaseFile, load_case
 from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
@@ -21,13 +22,12 @@ from mkt.results.folder import Folder
 from mkt.results.result import Result
 from mkt.solver import highs
 from mkt.studies.ownership import capacities, hhi
-from mkt.verdict import PROVEN_WITHIN
 
 if TYPE_CHECKING:
     from mkt.studies.order_books.market import Sources
 
 Place = str | Path
-Case = Place | Mapping[str, Any]
+CaseGiven = Place | Mapping[str, Any]
 Settings = Mapping[str, Any] | Sequence[str]
 Progress = Callable[[int, int], None]  # done, and total
 DIALECTS = {"decimal": ("point", "comma"), "dates": ("day-first", "month-first")}
@@ -65,7 +65,7 @@ def places_of(places: Place | Sequence[Place]) -> list[Place]:
 
 def order_sources(
     orders: Sequence[Place],
-    case: Case | None,
+    case: CaseGiven | None,
     lines: Place | None,
     exchanges: Place | None,
     settings: Settings,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from mkt.api.common import (
-    Case,
+    CaseGiven,
     Place,
     Progress,
     Remarks,
@@ -32,10 +32,10 @@ from mkt.solver.highs import own_thread_pool
 
 @own_thread_pool()
 def screen(
-    case: Case | Sequence[Place],
+    case: CaseGiven | Sequence[Place],
     *,
     firms: str | Sequence[str] = (),
-    network: Case | None = None,
+    network: CaseGiven | None = None,
     lines: Place | None = None,
     exchanges: Place | None = None,
     history: Place | None = None,
@@ -67,7 +67,7 @@ def screen(
 
     started, dialect, remarks = time.perf_counter(), dialect_of(dialect, decimal, dates, timezone), Remarks(warn)
     tasks, span = Tasks(Workers(workers, scheduler, remarks.add), progress), Span.of(start, end, dialect)
-    given: Sequence[Case] = [case] if isinstance(case, Mapping) else places_of(case)
+    given: Sequence[CaseGiven] = [case] if isinstance(case, Mapping) else places_of(case)
     books = [one for one in given if not isinstance(one, Mapping) and is_order_book(expanded(one))]
     if len(given) == 1 and not books:
         if network is not None or lines is not None or exchanges is not None:

@@ -5,9 +5,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mkt.api.common import (
-    Case,
+    CaseGiven,
     Place,
     Settings,
     claimed,
@@ -29,16 +30,22 @@ from mkt.solver.highs import own_thread_pool
 from mkt.studies import solve, study_of
 from mkt.studies.options import Options
 
+if TYPE_CHECKING:
+    import linopy
+
+    from mkt.market.model import Extension
+
 
 @own_thread_pool()
 def run(
-    case: Case,
+    case: CaseGiven,
     *,
     designs: str | Sequence[str] = (),
     settings: Settings = (),
     solver: str = "auto",
     ties: str | None = None,
     time_limit: float | None = None,
+    extend: "Extension | None" = None,
     decimal: str | None = None,
     dates: str | None = None,
     timezone: str | None = None,
@@ -50,10 +57,13 @@ def run(
     """Solve one case, given as a path, a bundled example's name or a dict. With `out`, it is also saved there.
 
     `settings` change keys of the case, as in `{"units.SP.capacity": 600}`. Results of other inputs that are in `out`
-    move to its folder `earlier`, unless `overwrite` is set.
+    move to its folder `earlier`, unless `overwrite` is set. `extend` is called once with the case's `model`, and the
+    constraints that it adds hold in every design.
     """
     started = time.perf_counter()
-    options = Options(names_of(designs), solver, ties, time_limit, dialect_of(dialect, decimal, dates, timezone))
+    options = Options(
+        names_of(designs), solver, ties, time_limit, dialect_of(dialect, decimal, dates, timezone), extend
+    )
     file = load_case(case, settings_of(settings), options.dialect)
     with claimed(out, "run", overwrite) as folder:
         logging.getLogger(__name__).info("Solving the %s study", file.case.study)
@@ -66,6 +76,7 @@ def run(
             ties=result.record.get("ties", ties),
             time_limit=time_limit and float(time_limit),
             dialect=asdict(options.dialect),
+            **({"added_rows": result.record["added_rows"]} if extend else {}),
         )
         if folder:
             folder.save(result, csv=csv)
@@ -73,10 +84,34 @@ def run(
 
 
 @own_thread_pool()
+def model(
+    case: CaseGiven,
+    *,
+    design: str | None = None,
+    stages: str | Sequence[str] = (),
+    extend: "Extension | None" = None,
+    settings: Settings = (),
+    decimal: str | None = None,
+    dates: str | None = None,
+    timezone: str | None = None,
+    dialect: Dialect | None = None,
+) -> "linopy.Model":
+    """A case's market as a linopy model: all its stages together, or only some `stages`, at the least expected cost.
+
+    For a strategic design it is the bilevel problem, whose objective is the firm's expected profit.
+    """
+    from mkt.studies.model import model_of
+
+    options = Options(names_of(design or ()), dialect=dialect_of(dialect, decimal, dates, timezone), extend=extend)
+    file = load_case(case, settings_of(settings), options.dialect, needs_firm=False)
+    return model_of(file, options, names_of(stages))
+
+
+@own_thread_pool()
 def clear(
     orders: Place | Sequence[Place],
     *more: Place,
-    case: Case | None = None,
+    case: CaseGiven | None = None,
     lines: Place | None = None,
     exchanges: Place | None = None,
     against: Place | None = None,
@@ -111,7 +146,7 @@ def clear(
 
 @own_thread_pool()
 def preview(
-    case: Case,
+    case: CaseGiven,
     *,
     history: Place | None = None,
     start: Moment | None = None,
@@ -131,7 +166,7 @@ def preview(
     from mkt.studies import capacities
     from mkt.studies.horizon import horizon_of, refuse_unreachable
     from mkt.studies.periods import covered
-    from mkt.studies.simulation import setup
+    from mkt.studies.simulate import setup
 
     dialect = dialect_of(dialect, decimal, dates, timezone)
     file = load_case(case, settings_of(settings, seed), dialect, needs_firm=False)
@@ -144,14 +179,14 @@ def preview(
         tables = capacities.capacity_tables(horizon.periods, horizon.needs.demand.sum(axis=1), horizon.chosen)
         result = Result("offering", file.title, tables, list(horizon.notes))
     elif played:
-        ground = setup.ground_of(file, path, dialect, span, learns=not (listed and span.given))
-        past, periods = ground.past, ground.periods
+        given = setup.inputs_of(file, path, dialect, span, learns=not (listed and span.given))
+        past, periods = given.past, given.periods
         covered(file, dialect=dialect)  # reads the series that a simulation does not need, too
         curves = file.case.bidding == "portfolio"
         tables = setup.cluster_tables(past, file.case.nodes, curves=curves) if scenarios else {}
         if listed:
             tables |= capacities.capacity_tables(periods, past.demand.sum(axis=1), past.chosen)
-        notes = [*ground.notes, *setup.misfits(periods.dataset, past, periods.timeline)]
+        notes = [*given.notes, *setup.misfits(periods.dataset, past, periods.timeline)]
         result = Result("offering", file.title, tables, [*notes, *[setup.training_note(past)] * past.learns])
     elif file.case.over_time.varying:
         result = capacities.without_history(file, dialect)

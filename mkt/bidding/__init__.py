@@ -4,19 +4,21 @@ Those that few runs need are imported when they are first used.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from mkt.arrays import Floats
 from mkt.bidding import residual
 from mkt.bidding.blocks.best import best_offers
-from mkt.bidding.certificate import certify
 from mkt.bidding.fallback import or_at_cost
 from mkt.bidding.problem import Firm, Problem, Response, SearchOptions
 from mkt.errors import InputError
+from mkt.market.clearing.certificate import certify
 from mkt.market.clearing.sessions import INTRADAY_ONLY, Clearing
-from mkt.market.designs import Design
-from mkt.market.system import Scenarios, System
+from mkt.market.design import Design
+from mkt.market.parts import Scenarios
+from mkt.market.support import ANYTHING, RESIDUAL_DEMAND, Support
+from mkt.market.system import System
 from mkt.solver import deadline
 
 
@@ -24,6 +26,7 @@ from mkt.solver import deadline
 class Method:
     bidding: str
     respond: Callable[[Problem, SearchOptions], Response]
+    support: Support
     objection: Callable[[System, Firm], str | None] = lambda system, firm: None
 
 
@@ -39,20 +42,30 @@ def _by_curves(problem: Problem, options: SearchOptions) -> Response:
     return several_firms.in_turns(partial(or_at_cost, portfolio.best_curves), problem, options)
 
 
-METHODS = {  # `auto` takes the first for the firm's kind of bidding that has no objection
-    "residual": Method("blocks", partial(best_offers, residual.SEARCHER), residual.objection),
-    "kkt": Method("blocks", _by_kkt),
-    "portfolio": Method("portfolio", _by_curves),
+METHODS = {  # `auto` takes the first for the firm's kind of bidding that can take the market and the firm
+    "residual": Method("blocks", partial(best_offers, residual.SEARCHER), RESIDUAL_DEMAND, residual.objection),
+    "kkt": Method("blocks", _by_kkt, ANYTHING),
+    "portfolio": Method("portfolio", _by_curves, RESIDUAL_DEMAND),
 }
 
 
-def method_for(system: System, firm: Firm, asked: str) -> str:
-    able = [name for name, one in METHODS.items() if one.bidding == firm.bidding and not one.objection(system, firm)]
-    if asked in ("auto", *able):
-        return able[0] if asked == "auto" else asked
-    if (method := METHODS[asked]).bidding != firm.bidding:
-        raise InputError(f"--solver {asked} is for offering.bidding: {method.bidding}. Set that, or leave it out.")
-    raise InputError(f"--solver {asked} {method.objection(system, firm)}. Use --solver {able[0]} or auto.")
+def method_for(system: System, firm: Firm, asked: str, design: Design | None = None) -> str:
+    def objection(method: Method) -> str | None:
+        lacking = method.support.lacking(system, system.blocks_of(*firm.names), design)
+        return f"cannot take {lacking}" if lacking else method.objection(system, firm)
+
+    objections = {name: objection(method) for name, method in METHODS.items() if method.bidding == firm.bidding}
+    able = [name for name, found in objections.items() if not found]
+    if asked != "auto" and asked not in objections:
+        raise InputError(
+            f"--solver {asked} is for offering.bidding: {METHODS[asked].bidding}. Set that, or leave it out."
+        )
+    if not able:
+        fix = "Set offering.bidding to blocks, or choose" if firm.bidding == "portfolio" else "Choose"
+        raise InputError(f"The search for a firm's best bids {[*objections.values()][-1]}. {fix} a design at cost.")
+    if asked not in ("auto", *able):
+        raise InputError(f"--solver {asked} {objections[asked]}. Use --solver {able[0]} or auto.")
+    return able[0] if asked == "auto" else asked
 
 
 def best_response(
@@ -65,6 +78,7 @@ def best_response(
     booked: Floats | None = None,
 ) -> Response:
     """Against rivals at cost. Once a day-ahead schedule is `booked`, only the intraday bids are left to choose."""
+    options = replace(options, method=method_for(system, firm, options.method, design))
     clearing = Clearing(system, design.sessions if booked is None else INTRADAY_ONLY, scenarios, booked)
     return respond(Problem(clearing, firm), options)
 

@@ -11,14 +11,22 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DOWN, SELLS, STAGES, UP, Bids
-from mkt.market.clearing.auction import Auction
-from mkt.market.system import Scenarios, System
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DOWN, SELLS, UP, Bids
+from mkt.market.clearing.auction import Auction, offered_costs
+from mkt.market.parts import Scenarios
+from mkt.market.support import RESIDUAL_DEMAND
+from mkt.market.system import System
 from mkt.solver.lp import Solver
 
 
 def contribution(problem: Problem) -> float:
     system, scenarios, clearing = problem.system, problem.scenarios, problem.clearing
+    if not RESIDUAL_DEMAND.covers(system, problem.own):  # an added row has a price of its own
+        forward = np.minimum(problem.contract * system.rules.floor, problem.contract * system.rules.cap).sum(axis=1)
+        return float(
+            system.rules.spread * problem.sizes.sum() + problem.contract_value - scenarios.probability @ forward
+        )
     present, stages = problem.submitted(problem.costs), clearing.auctions[0].stages
     uncontracted = replace(scenarios, demand=scenarios.demand - problem.contract)
     without = least_cost(system, uncontracted, present.without(problem.own, *range(3)), stages, clearing.booked)
@@ -34,14 +42,13 @@ def least_cost(
 ) -> Floats:
     """That of one auction, by scenario, at the offered prices."""
     auction, matrices = Auction(system, stages, scenarios), system.matrices
-    booked, columns = np.zeros((len(scenarios), matrices.width)) if booked is None else booked, auction.layout.columns
+    booked, columns = np.zeros((len(scenarios), matrices.width)) if booked is None else booked, auction.section.columns
     if merit := auction.merit_order(bids, booked):
         schedule = merit.schedule()
     else:
         schedule, point = booked.copy(), Solver(auction.program(bids, booked)).solve().point
         schedule[:, columns] = point[: len(booked) * len(columns)].reshape(len(booked), -1)
-    prices, total = np.tile(matrices.program.cost, (len(booked), 1)), np.zeros(len(booked))
-    prices[:, matrices.offer_columns] = SELLS * bids.prices
+    prices, total = offered_costs(system, bids, len(booked)), np.zeros(len(booked))
     for curve in bids.curves:
         if (delivering := matrices.offer_columns[curve.offer, curve.blocks])[0] in columns:
             total += SELLS[curve.offer] * (curve.price * curve.filled(schedule[:, delivering].sum(axis=1))).sum(axis=1)

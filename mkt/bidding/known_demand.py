@@ -6,6 +6,7 @@ is a supremum, approached by offering just below that level.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -15,12 +16,16 @@ from mkt.bidding.portfolio.path import within_reach
 from mkt.bidding.portfolio.rows import count_below, take
 from mkt.bidding.portfolio.steps import Supply
 from mkt.bidding.problem import Firm
+from mkt.formulation.matrices import STAGES
 from mkt.market import monitor, settlement
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids, Curve, by_cost, in_order
+from mkt.market.bids import DAY_AHEAD, Bids, Curve, by_cost, in_order
 from mkt.market.clearing.auction import Auction
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.certificate import certify
+from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, Clearing
+from mkt.market.clearing.staircase import Staircase
 from mkt.market.forward import Forward
-from mkt.market.system import Scenarios, System
+from mkt.market.parts import Scenarios
+from mkt.market.system import System
 
 UNDERCUT = 3  # price tolerances
 ROUNDS = 2  # over the nodes of a firm that has several
@@ -70,6 +75,12 @@ class KnownDemand:
         self.payment = self._paid(np.arange(len(scenarios)), self.schedule, self.price)
         self._merit = self.auction.merit_order(self.bids, self._empty)
         self._undercut = UNDERCUT * system.rules.price_tolerance
+
+    def certified(self) -> Self:
+        """With the market at cost checked."""
+        price = np.stack([self.price, 0 * self.price], axis=1)
+        certify(Clearing(self.system, DAY_AHEAD_ONLY, self.scenarios), self.bids, self.schedule, price)
+        return self
 
     def at_cost(self, name: str) -> Sale:
         owner, own = self.system.firms.index(name), self.system.blocks_of(name)

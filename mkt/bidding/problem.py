@@ -7,11 +7,12 @@ import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.risk import Risk
+from mkt.bounds import HALF_A_CENT, Bounds
+from mkt.formulation.matrices import STAGES
 from mkt.market import settlement
-from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, STAGES, UP, Bids
+from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, UP, Bids
 from mkt.market.clearing.sessions import Clearing
 from mkt.solver.milp import Limits
-from mkt.verdict import Bounds
 
 NEAR_BOUND = 0.01  # of the bound: a profit that is further below it is pointed out
 WORTH_DEVIATING = 1e-3  # of a firm's profit: a smaller gain does not upset an equilibrium
@@ -239,4 +240,4 @@ class Response:
 
 def far_below(profit: Floats | float, bound: Floats | float) -> Bools:
     """Whether a profit is more than 1 % below its bound, and by an amount that shows in a table."""
-    return np.asarray(np.subtract(bound, profit) > np.maximum(NEAR_BOUND * np.abs(bound), 0.005))
+    return np.asarray(np.subtract(bound, profit) > np.maximum(NEAR_BOUND * np.abs(bound), HALF_A_CENT))

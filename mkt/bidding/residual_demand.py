@@ -10,7 +10,7 @@ from mkt.market.bids import DAY_AHEAD, DOWN, UP
 from mkt.market.clearing.auction import Auction, trace
 from mkt.solver.lp import Solver
 
-MARGIN = 0.1  # of the firm's capacity at the node
+SHOWN_BEYOND = 0.1  # of the firm's capacity at the node
 CurveStep = tuple[int, int, float, float, float]  # stage, node, from MW, to MW, price
 
 
@@ -29,7 +29,7 @@ def residual_demand(problem: Problem, schedule: Floats, scenario: int) -> Iterat
         for place, stage in enumerate(auction.stage_numbers):
             for node in np.unique(problem.node[problem.capacity > 0]).tolist():
                 sizes, balance = problem.sizes[:, problem.node == node].sum(axis=1), auction.price_rows[0, place, node]
-                margin, now = MARGIN * sizes[0], sales[stage, node]
+                margin, now = SHOWN_BEYOND * sizes[0], sales[stage, node]
                 least, most = (-sizes[DOWN] - margin, sizes[UP] + margin) if stage else (-margin, sizes[0] + margin)
                 if merit:
                     found = merit.staircase(node)

@@ -13,18 +13,18 @@ from mkt.arrays import Floats
 from mkt.bidding.portfolio import PLANNING_SCENARIOS, planning_sample
 from mkt.bidding.portfolio.steps import Lattice
 from mkt.bidding.problem import WORTH_DEVIATING, Attempt, Problem, Response, SearchOptions
+from mkt.bounds import HALF_A_CENT
 from mkt.market.bids import DAY_AHEAD, Bids, Curve
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, TOGETHER, Clearing
 from mkt.solver import deadline
 
 Answer = Callable[[Problem, SearchOptions], Response]
-VISIBLE = 0.005
 ROUNDS, PLANNING_ROUNDS, WAR_ROUNDS = 8, 3, 14  # on each tick; a round of undercutting takes off two
 COARSEST, FINER = 1 / 25, 10.0  # at least this of the range of prices; and from each tick to the next
 
 
 @dataclass(frozen=True)
-class _Round:
+class _RoundOfAnswers:
     bids: Bids  # as it began
     excess: float  # the largest gain in it, as a multiple of the tolerance
 
@@ -85,9 +85,7 @@ def _attempt(
     if sessions == TOGETHER:
         games.insert(0, problem.within(Clearing(problem.system, IN_TURN, problem.scenarios)))
     if problem.free[DAY_AHEAD] and problem.sizes[1:].any():
-        first = np.array([rows[0] for rows in problem.scenarios.outlooks])
-        chance = np.array([problem.scenarios.probability[rows].sum() for rows in problem.scenarios.outlooks])
-        ahead = replace(problem.scenarios.some(first), probability=chance)
+        ahead, first = problem.scenarios.by_outlook()
         games.insert(0, problem.within(Clearing(problem.system, DAY_AHEAD_ONLY, ahead), first))
     for game in games:
         cheap = len(game.clearing.stages) == 1 or not problem.sizes[1:].any()
@@ -139,7 +137,7 @@ def _settle(
     most: int,
     *,
     coarse: bool,
-) -> tuple[str, list[_Round], int]:
+) -> tuple[str, list[_RoundOfAnswers], int]:
     """How it ends, its last rounds, and their number in all. A war of undercutting is fought on coarse ticks first."""
     ending, rounds, count = _rounds(answer, problem, options, bids, order, most)
     tick = problem.rules.tick
@@ -154,8 +152,8 @@ def _settle(
 
 def _rounds(
     answer: Answer, problem: Problem, options: SearchOptions, bids: Bids, order: tuple[str, ...], most: int
-) -> tuple[str, list[_Round], int]:
-    rounds, seen = list[_Round](), dict[bytes, int]()
+) -> tuple[str, list[_RoundOfAnswers], int]:
+    rounds, seen = list[_RoundOfAnswers](), dict[bytes, int]()
     while len(rounds) < most and (not rounds or deadline.seconds_left()):
         key = b"".join(
             np.append(curve.price, curve.quantity).tobytes()
@@ -169,11 +167,11 @@ def _rounds(
             best, now = answer(firm, options), firm.replayed(bids.of(firm.own), robust=True).profit
             excess = max(excess, own := float((best.play.profit - now) / _tolerance(np.array(now))))
             bids = best.bids if own > 1 else bids
-        rounds.append(_Round(before, excess))
+        rounds.append(_RoundOfAnswers(before, excess))
         if excess <= 1:
             return "equilibrium", rounds[-1:], len(rounds)
     # The bids that the last round left are untested, and are taken only if there is nothing else.
-    return "unsettled", [*rounds[max(1, len(rounds) // 2) :], _Round(bids, np.inf)], len(rounds)
+    return "unsettled", [*rounds[max(1, len(rounds) // 2) :], _RoundOfAnswers(bids, np.inf)], len(rounds)
 
 
 def _alone(problem: Problem, name: str, bids: Bids) -> Problem:
@@ -181,4 +179,4 @@ def _alone(problem: Problem, name: str, bids: Bids) -> Problem:
 
 
 def _tolerance(profit: Floats) -> Floats:
-    return np.maximum(WORTH_DEVIATING * np.abs(profit), VISIBLE)
+    return np.maximum(WORTH_DEVIATING * np.abs(profit), HALF_A_CENT)

@@ -137,7 +137,7 @@ class Shares:
 
 
 @dataclass(frozen=True)
-class Supply:
+class SupplyOverTime:
     """The blocks through time. Only the series are stored: `prices` is period × fuel, and the `shares` multiply."""
 
     terms: Terms

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mkt.arrays import Floats
-from mkt.case.arrays import CaseArrays
 from mkt.case.blocks import terms_of
 from mkt.case.schema.case import Case, Line, Scenario
 from mkt.case.schema.series import BY_NODE, Kind
@@ -15,20 +15,10 @@ from mkt.case.units import merged_units, steady_prices
 from mkt.errors import InputError
 from mkt.inputs.names import Names
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 Variables = dict[str, tuple[Any, Any]]
 
 
-def to_dataset(case: Case, fuel_prices: Mapping[str, float] | None = None) -> "xr.Dataset":
-    import xarray as xr
-
-    arrays = to_arrays(case, fuel_prices)
-    return xr.Dataset(arrays.variables, arrays.coords, arrays.attrs)
-
-
-def to_arrays(case: Case, fuel_prices: Mapping[str, float] | None = None) -> CaseArrays:
+def to_dataset(case: Case, fuel_prices: Mapping[str, float] | None = None) -> xr.Dataset:
     """Nodes are referred to by position, in `block_node`, `buyer_node`, `line_start` and `line_end`.
 
     Of the series, it holds those that are a single number. `fuel_prices` stand in for prices that change with time.
@@ -61,7 +51,7 @@ def to_arrays(case: Case, fuel_prices: Mapping[str, float] | None = None) -> Cas
             "demand_response": case.demand_response,
             "demand_step": case.step_of_demand,
         }
-    return CaseArrays(variables, coords, attrs)
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _stores(case: Case, unit_of_block: Any) -> Variables:

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mkt.case.checks.common import ROUNDING, Mistakes
+from mkt.case.checks.common import SHARE_TOLERANCE, Mistakes
 from mkt.case.checks.demand import beside_orders, step_notes
 from mkt.case.checks.firms import merger_notes
 from mkt.case.checks.market import problems
@@ -133,9 +133,9 @@ def load_case(
     case = written = _with_defaults(validate(source, Case, lambda case: wanted(case, _before_joining(case))))
     notes, hashes = list(source.notes), {source.name: sha256}
     if written.network:
-        from mkt.case.reading.network import Network
+        from mkt.case.reading.network import NetworkFile
 
-        network = Network(file := _beside(source, path, ("network",), written.network), written)
+        network = NetworkFile(file := _beside(source, path, ("network",), written.network), written)
         case, hashes[str(file)] = network.merged(), network.sha256
         notes.append(network.note)
     if written.plants:
@@ -151,7 +151,7 @@ def load_case(
         nodes = Names(case.nodes)
         case = case.model_copy(update={"demand": case.demand | {nodes.find(node): steady[node] for node in steady}})
     total = sum(scenario.probability or 0 for scenario in case.scenarios.values())
-    if total and abs(total - 1) > ROUNDING:
+    if total and abs(total - 1) > SHARE_TOLERANCE:
         notes.append(f"The scenarios' probabilities sum to {total:g}; they were rescaled to sum to 1.")
     notes += [*merger_notes(case), *unused_fuels(case), *priced_out(case), *unfilled(case), *step_notes(case)]
     return CaseFile(case, path, source, tuple(notes), written, hashes)

@@ -11,7 +11,21 @@ from typing import Annotated
 import typer
 
 from mkt import __version__
-from mkt.cli import check, clear, compare, importing, new, report, run, scenarios, schema, screen, simulate, sweep
+from mkt.cli import (
+    check,
+    clear,
+    compare,
+    importing,
+    model,
+    new,
+    report,
+    run,
+    scenarios,
+    schema,
+    screen,
+    simulate,
+    sweep,
+)
 from mkt.cli.output import say
 from mkt.errors import InputError, SolverError, StorageError
 
@@ -25,7 +39,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (run, simulate, screen, sweep, compare, report, clear, importing, scenarios, check, new, schema):
+for module in (run, simulate, screen, sweep, compare, report, clear, importing, scenarios, check, model, new, schema):
     app.command(module.NAME, epilog=f"Example: {module.EXAMPLE}")(module.command)
 
 

@@ -13,8 +13,8 @@ TITLES = {
 
 
 def command(
-    case: o.Case,
-    settings: o.Settings = None,
+    case: o.CaseArgument,
+    settings: o.SetOption = None,
     start: o.From = None,
     end: o.To = None,
     decimal: o.Decimal = None,

@@ -16,13 +16,13 @@ def command(
     orders: Annotated[
         list[Path], Argument(metavar="ORDERS...", help="Tables of orders, or OMIE's or Nord Pool's curve files.")
     ],
-    case: o.Network = None,
-    lines: o.Lines = None,
+    case: o.NetworkOption = None,
+    lines: o.LinesOption = None,
     exchanges: o.Exchanges = None,
     against: Annotated[
         Path | None, Option("--against", metavar="PRICES", help="Real prices by period and node.")
     ] = None,
-    settings: o.Settings = None,
+    settings: o.SetOption = None,
     time_limit: o.TimeLimit = None,
     decimal: o.Decimal = None,
     dates: o.Dates = None,

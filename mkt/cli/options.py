@@ -13,14 +13,14 @@ Solvers = StrEnum("Solvers", ["auto", "residual", "kkt"])
 TieRules = StrEnum("TieRules", ["optimistic", "robust"])
 Formats = StrEnum("Formats", ["parquet", "csv"])
 Marks = StrEnum("Marks", ["point", "comma"])
-Orders = StrEnum("Orders", ["day-first", "month-first"])
+DateOrders = StrEnum("DateOrders", ["day-first", "month-first"])
 
-Case = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled example.")]
+CaseArgument = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled example.")]
 Designs = Annotated[list[str] | None, Option("--design", metavar="NAME", help="Only this design. Repeatable.")]
-Settings = Annotated[
+SetOption = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a dotted key of the case. Repeatable.")
 ]
-Solver = Annotated[Solvers, Option("--solver", help="The method for strategic offers.")]
+SolverOption = Annotated[Solvers, Option("--solver", help="The method for strategic offers.")]
 Ties = Annotated[
     TieRules | None,
     Option(
@@ -55,22 +55,22 @@ From = Annotated[
     str | None, Option("--from", metavar="TIME", help="The first hour, in UTC unless it states an offset.")
 ]
 To = Annotated[str | None, Option("--to", metavar="TIME", help="The end, which is not included.")]
-Network = Annotated[
+NetworkOption = Annotated[
     str | None, Option("--case", metavar="CASE", help="A file with the orders' network and the market's rules.")
 ]
-Lines = Annotated[Path | None, Option("--lines", metavar="FILE", help="Capacities between the zones, by period.")]
+LinesOption = Annotated[Path | None, Option("--lines", metavar="FILE", help="Capacities between the zones, by period.")]
 Exchanges = Annotated[
     Path | None, Option("--exchanges", metavar="FILE", help="Fixed net exports to the outside, by period and zone.")
 ]
 Seed = Annotated[int | None, Option("--seed", min=0, help="In place of the case's seed.")]
-Workers = Annotated[int | None, Option("--workers", metavar="N", help="Default: one for each core.")]
+WorkersOption = Annotated[int | None, Option("--workers", metavar="N", help="Default: one for each core.")]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="A dask scheduler that you trust.")]
 Decimal = Annotated[Marks | None, Option("--decimal", help="The decimal mark, where a table leaves it open.")]
-Dates = Annotated[Orders | None, Option("--dates", help="The order in dates, where a table leaves it open.")]
+Dates = Annotated[DateOrders | None, Option("--dates", help="The order in dates, where a table leaves it open.")]
 Timezone = Annotated[str | None, Option("--timezone", metavar="ZONE", help="Of times that state none. Default: UTC.")]
 
 
-def dialect(decimal: Marks | None, dates: Orders | None, timezone: str | None) -> "Dialect":
+def dialect(decimal: Marks | None, dates: DateOrders | None, timezone: str | None) -> "Dialect":
     from mkt.inputs.cells import Dialect
 
     return Dialect(decimal and decimal.value, dates and dates.value, timezone)  # type: ignore[arg-type]

@@ -8,10 +8,10 @@ EXAMPLE = "mkt run nordic --set units.SP.capacity=600 --ties robust"
 
 
 def command(
-    case: o.Case,
+    case: o.CaseArgument,
     designs: o.Designs = None,
-    settings: o.Settings = None,
-    solver: o.Solver = o.Solvers.auto,
+    settings: o.SetOption = None,
+    solver: o.SolverOption = o.Solvers.auto,
     ties: o.Ties = None,
     time_limit: o.TimeLimit = None,
     decimal: o.Decimal = None,

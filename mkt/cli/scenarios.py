@@ -9,10 +9,10 @@ EXAMPLE = "mkt scenarios nordic-year --set simulation.clusters=10"
 
 
 def command(
-    case: o.Case = DEFAULT_SIMULATION,
+    case: o.CaseArgument = DEFAULT_SIMULATION,
     history: o.History = None,
     seed: o.Seed = None,
-    settings: o.Settings = None,
+    settings: o.SetOption = None,
     decimal: o.Decimal = None,
     dates: o.Dates = None,
     timezone: o.Timezone = None,

@@ -9,18 +9,18 @@ EXAMPLE = "mkt simulate --hours 1000"
 
 
 def command(
-    case: o.Case = DEFAULT_SIMULATION,
+    case: o.CaseArgument = DEFAULT_SIMULATION,
     hours: o.Hours = None,
     history: o.History = None,
     start: o.From = None,
     end: o.To = None,
     seed: o.Seed = None,
     designs: o.Designs = None,
-    settings: o.Settings = None,
-    solver: o.Solver = o.Solvers.auto,
+    settings: o.SetOption = None,
+    solver: o.SolverOption = o.Solvers.auto,
     ties: o.Ties = None,
     time_limit: o.TimeLimit = None,
-    workers: o.Workers = None,
+    workers: o.WorkersOption = None,
     scheduler: o.Scheduler = None,
     decimal: o.Decimal = None,
     dates: o.Dates = None,

@@ -12,7 +12,7 @@ EXAMPLE = "mkt sweep nordic --vary units.SP.capacity=300,500,700 --vary market.p
 
 
 def command(
-    case: o.Case,
+    case: o.CaseArgument,
     vary: Annotated[list[str], Option("--vary", metavar="KEY=A,B,C", help="Values of a dotted key. Repeatable.")],
     hours: Annotated[
         str | None, Option("--hours", metavar="N|all", help="Simulate each variant, in so many hours.")
@@ -22,11 +22,11 @@ def command(
     end: o.To = None,
     seed: o.Seed = None,
     designs: o.Designs = None,
-    settings: o.Settings = None,
-    solver: o.Solver = o.Solvers.auto,
+    settings: o.SetOption = None,
+    solver: o.SolverOption = o.Solvers.auto,
     ties: o.Ties = None,
     time_limit: o.TimeLimit = None,
-    workers: o.Workers = None,
+    workers: o.WorkersOption = None,
     scheduler: o.Scheduler = None,
     decimal: o.Decimal = None,
     dates: o.Dates = None,

@@ -11,7 +11,7 @@ from mkt.errors import InputError, StorageError
 from mkt.results.folder import Folder, holds_checkpoints, write_atomically
 
 INPUTS = "inputs.json"
-FORMAT = (2, "0.1.0")  # its number, and the version that first wrote it
+FORMATS = (3, "0.2.0"), (2, "0.1.0")  # each with the version that first wrote it; the first is the one written
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -28,7 +28,7 @@ class Checkpoints:
     ) -> None:
         self._path, self._begun = folder.checkpoints, False
         self.identity = json.loads(json.dumps({"inputs": inputs, "extent": extent}))
-        self._seal = hashlib.sha256(json.dumps([*FORMAT, inputs]).encode()).digest()
+        self._seals = [hashlib.sha256(json.dumps([*form, inputs]).encode()).digest() for form in FORMATS]
         unfinished = self._read_identity()
         self._foreign = bool(unfinished) and unfinished["inputs"] != self.identity["inputs"]
         self.versions = sorted({__version__, *(() if self._foreign else unfinished.get("versions", ()))})
@@ -38,7 +38,7 @@ class Checkpoints:
     def save(self, item: int, content: bytes) -> None:
         if not self._begun:
             self._begin()
-        write_atomically(self._path / str(item), self._checksum(item, content) + content)
+        write_atomically(self._path / str(item), _checksum(self._seals[0], item, content) + content)
 
     def saved(self, items: list[int]) -> Iterator[tuple[int, bytes]]:
         for item in items:
@@ -46,7 +46,8 @@ class Checkpoints:
                 stored = (self._path / str(item)).read_bytes()
             except OSError:
                 continue
-            if self._checksum(item, content := stored[CHECKSUM_BYTES:]) == stored[:CHECKSUM_BYTES]:
+            checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+            if any(_checksum(seal, item, content) == checksum for seal in self._seals):
                 yield item, content
 
     def discard(self) -> None:
@@ -64,16 +65,12 @@ class Checkpoints:
         write_atomically(self._path / INPUTS, json.dumps(self.identity | {"versions": self.versions}).encode())
         self._begun, self._foreign = True, False
 
-    def _checksum(self, item: int, content: bytes) -> bytes:
-        """It covers the inputs and the item too, so a file from another run or hour is never taken for this one."""
-        return hashlib.sha256(b"%b%d:%b" % (self._seal, item, content)).digest()
-
     def _read_identity(self) -> dict[str, Any]:
         """Of the unfinished run, if it has saved anything."""
         try:
             found = json.loads((self._path / INPUTS).read_bytes())
             identity = {"inputs": dict(found["inputs"]), "extent": int(found["extent"])}
-            identity["versions"] = [str(version) for version in found.get("versions", FORMAT[1:])]
+            identity["versions"] = [str(version) for version in found.get("versions", FORMATS[-1][1:])]
         except (OSError, ValueError, TypeError, KeyError):
             return {}
         return identity if holds_checkpoints(self._path) else {}
@@ -85,3 +82,8 @@ class Checkpoints:
             difference = f"other inputs ({', '.join(changed)})" if changed else f"more hours ({earlier['extent']:,})"
             fix = "Give another folder with --out, or add --overwrite to start afresh."
             raise InputError(f"{folder.path}: holds {held} with {difference}. {fix}")
+
+
+def _checksum(seal: bytes, item: int, content: bytes) -> bytes:
+    """It covers the inputs and the item too, so a file from another run or hour is never taken for this one."""
+    return hashlib.sha256(b"%b%d:%b" % (seal, item, content)).digest()

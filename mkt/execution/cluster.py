@@ -16,15 +16,15 @@ from mkt import __version__
 from mkt.errors import InputError, SolverError, StorageError
 from mkt.execution.environments import Environments
 
-Done = TypeVar("Done")
+Remote = TypeVar("Remote")
 CONNECT_SECONDS = 5
 LOOK_EVERY_SECONDS = 5.0  # for workers that have come or gone
 NAP_SECONDS = 0.02
 
 
 def on_cluster(
-    address: str, task: Callable[[Any, int], Done], shared: Any, items: Sequence[int], warn: Callable[[str], None]
-) -> Iterator[tuple[int, Done | None]]:
+    address: str, task: Callable[[Any, int], Remote], shared: Any, items: Sequence[int], warn: Callable[[str], None]
+) -> Iterator[tuple[int, Remote | None]]:
     try:
         import distributed
     except ImportError:
@@ -78,11 +78,11 @@ def _connected(dask: Any, address: str) -> Iterator[tuple[Any, Environments]]:
 def _results(
     dask: Any,
     client: Any,
-    task: Callable[[Any, int], Done],
+    task: Callable[[Any, int], Remote],
     shared: Any,
     items: Sequence[int],
     look: Callable[[], None],
-) -> Iterator[tuple[int, Done | None]]:
+) -> Iterator[tuple[int, Remote | None]]:
     """dask blames a worker's death on every task that it held. So each of those is tried again, alone."""
     # As a task's result, and unlike scattered data, this is made again if the worker that holds it is lost.
     held = client.submit(_unpack, pickle.dumps(shared), __version__, pure=False)
@@ -99,11 +99,11 @@ def _results(
 def _together(
     dask: Any,
     client: Any,
-    task: Callable[[Any, int], Done],
+    task: Callable[[Any, int], Remote],
     held: Any,
     items: Sequence[int],
     look: Callable[[], None],
-) -> Iterator[tuple[int, Done | None]]:
+) -> Iterator[tuple[int, Remote | None]]:
     futures = dict(zip(client.map(_call, [held] * len(items), items, work=task, pure=False), items, strict=True))
     completed, looked = dask.as_completed(list(futures), loop=client.loop), time.monotonic()
     while futures:
@@ -155,7 +155,7 @@ def _without_logged_tracebacks() -> Iterator[None]:
         logger.removeFilter(plain)
 
 
-def _call(shared: Any, item: int, work: Callable[[Any, int], Done]) -> Done:
+def _call(shared: Any, item: int, work: Callable[[Any, int], Remote]) -> Remote:
     return work(shared, item)
 
 

@@ -1,6 +1,6 @@
 """A run's tasks: those that were saved are read, and the rest are worked on and saved as they finish."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,6 +9,8 @@ from mkt.execution.workers import Workers
 from mkt.memory import give_back
 from mkt.results.folder import Folder
 from mkt.results.result import Result
+
+Runner = Callable[..., Iterable[tuple[int, bytes | None]]]  # as `Tasks.run`
 
 
 class Tasks:

@@ -14,10 +14,11 @@ from typing import Any
 
 import pandas as pd
 
+from mkt.bounds import PROVEN_WITHIN
 from mkt.case.load import CaseFile
 from mkt.errors import InputError, SolverError, StorageError
-from mkt.results.result import Result, labelled
-from mkt.verdict import PROVEN_WITHIN
+from mkt.results.result import Result
+from mkt.results.tables import labelled
 
 Variant = dict[str, str]  # dotted key to the value as it was typed
 MOST_VARIANTS = 1000

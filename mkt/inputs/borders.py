@@ -30,7 +30,7 @@ OF_EXCHANGES = {"node": ALIASES["node"], "net_export": _with_units("net_export",
 
 
 @dataclass(frozen=True)
-class Delivery:
+class DeliveryPeriods:
     """An order book's periods. `numbered` gives their times by number, if the book has both."""
 
     labels: pd.Index
@@ -58,7 +58,7 @@ class ByPeriod:
     notes: list[str]
 
 
-def read_lines(path: Path, dialect: Dialect, delivery: Delivery) -> ByPeriod:
+def read_lines(path: Path, dialect: Dialect, delivery: DeliveryPeriods) -> ByPeriod:
     """One row for each direction, with `from`, `to` and `capacity`. The first names the line's own direction."""
     found = _read(path, dialect, delivery, ["from", "to"], ["capacity", "reverse_capacity"], OF_LINES)
     rows, table = found.rows, found.table
@@ -76,13 +76,13 @@ def read_lines(path: Path, dialect: Dialect, delivery: Delivery) -> ByPeriod:
     return ByPeriod(table, both[~keys.duplicated(["position", "from", "to"]).to_numpy()], found.notes)
 
 
-def read_exchanges(path: Path, dialect: Dialect, delivery: Delivery) -> ByPeriod:
+def read_exchanges(path: Path, dialect: Dialect, delivery: DeliveryPeriods) -> ByPeriod:
     """With `node` and `net_export`."""
     return _read(path, dialect, delivery, ["node"], ["net_export"], OF_EXCHANGES)
 
 
 def _read(
-    path: Path, dialect: Dialect, delivery: Delivery, names: list[str], volumes: list[str], aliases: Aliases
+    path: Path, dialect: Dialect, delivery: DeliveryPeriods, names: list[str], volumes: list[str], aliases: Aliases
 ) -> ByPeriod:
     required = [*names, volumes[0]]
     table = read_table(path, required, [*WHEN, *volumes[1:]], dialect, aliases={"time": ALIASES["time"], **aliases})
@@ -107,7 +107,9 @@ def _read(
     return ByPeriod(table, rows, [f"{path.name}: {'; '.join(notes)}."] * bool(notes))
 
 
-def _placed(table: Table, column: str, rows: pd.DataFrame, delivery: Delivery, labels: pd.DataFrame) -> pd.DataFrame:
+def _placed(
+    table: Table, column: str, rows: pd.DataFrame, delivery: DeliveryPeriods, labels: pd.DataFrame
+) -> pd.DataFrame:
     """An hour's row holds in each of its shorter periods. `labels` tell the rows of one period apart."""
     alike = labels.loc[:, ~labels.columns.duplicated()].drop(columns=list(WHEN), errors="ignore").astype(str)
     period = written = periods(table, column, alike.groupby(list(alike)).ngroup())

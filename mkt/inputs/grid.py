@@ -25,7 +25,7 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One reading of a file: a sheet of a workbook, or text split at one delimiter."""
 
     head: list[list[Any]]
@@ -41,7 +41,7 @@ class Grid:
         return reader.line_num + 1, len(first_lines(self.text, reader.line_num))
 
 
-def grids(content: bytes, path: Path) -> Iterator[Grid]:
+def grids(content: bytes, path: Path) -> Iterator[CellGrid]:
     """The possible readings. The caller takes the first in which it finds its header."""
     if content.startswith(WORKBOOK_MARKS):
         yield from _sheets(content, path)
@@ -54,7 +54,7 @@ def grids(content: bytes, path: Path) -> Iterator[Grid]:
     yield from _delimited(text, path)
 
 
-def _delimited(text: str, path: Path) -> Iterator[Grid]:
+def _delimited(text: str, path: Path) -> Iterator[CellGrid]:
     text = _without_padding(text)
     start = first_lines(text, HEAD_LINES)
     for delimiter in DELIMITERS:
@@ -62,7 +62,7 @@ def _delimited(text: str, path: Path) -> Iterator[Grid]:
         with suppress(csv.Error):  # the delimiter may be the wrong one; if not, reading the rows reports it
             for row in _reader(start, delimiter):
                 head.append(_unwrapped(row, delimiter))
-        yield Grid(head, _split(text, delimiter, path), delimiter, text)
+        yield CellGrid(head, _split(text, delimiter, path), delimiter, text)
 
 
 def first_lines(text: str, count: int) -> str:
@@ -106,7 +106,7 @@ def check_size(rows: int, columns: int, path: Path) -> None:
         raise TooLargeError(f"{path}: {problem} Remove the rows and columns that you do not need.")
 
 
-def _html_tables(text: str) -> Iterator[Grid]:
+def _html_tables(text: str) -> Iterator[CellGrid]:
     """Some publishers serve a web page under a spreadsheet's name. A row's number stands in for its line."""
     from lxml import etree
 
@@ -117,7 +117,7 @@ def _html_tables(text: str) -> Iterator[Grid]:
             for cell in cells.iterchildren("td", "th"):
                 span = cell.get("colspan", "")
                 row += ["".join(cell.itertext()), *[""] * (min(int(span), MOST_SPAN) - 1 if span.isdecimal() else 0)]
-        yield Grid(rows[:HEAD_LINES], enumerate(rows, start=1))
+        yield CellGrid(rows[:HEAD_LINES], enumerate(rows, start=1))
 
 
 def _reader(text: str, delimiter: str) -> Any:
@@ -156,7 +156,7 @@ def _holds_lines(rows: list[list[Any]]) -> bool:
     return bool(rows) and all(len(row) == 1 and isinstance(row[0], str) for row in rows)
 
 
-def _sheets(content: bytes, path: Path) -> Iterator[Grid]:
+def _sheets(content: bytes, path: Path) -> Iterator[CellGrid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -168,7 +168,7 @@ def _sheets(content: bytes, path: Path) -> Iterator[Grid]:
             if _holds_lines(rows):
                 yield from _delimited("\n".join(str(row[0]).replace("\n", " ") for row in rows), path)
             else:
-                yield Grid(rows[:HEAD_LINES], enumerate(rows, start=1))
+                yield CellGrid(rows[:HEAD_LINES], enumerate(rows, start=1))
     except InputError:
         raise
     except (CalamineError, *ARCHIVE_ERRORS) as error:

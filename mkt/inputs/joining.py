@@ -11,14 +11,14 @@ import pandas as pd
 
 from mkt.errors import InputError, suggest
 from mkt.inputs.exports.areas import COUNTRIES
-from mkt.inputs.exports.series import Export, Name
+from mkt.inputs.exports.series import Export, SeriesName
 from mkt.inputs.grid import MOST_ROWS
 from mkt.inputs.history import MOST_HOURS, OPTIONAL, PRICES, REQUIRED, VOLUMES
 from mkt.inputs.lengths import CALLED
 from mkt.inputs.text import expanded, is_file
 
 NOT_YET_BUILT = pd.Timedelta(days=28)  # offshore wind that begins this long after the onshore is taken to be new
-Files = frozenset[str]
+FileNames = frozenset[str]
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Joiner:
     def series(self, merges: dict[str, list[str]]) -> dict[tuple[str, str], pd.Series]:
         """By node and quantity."""
         self._check_currencies(merges)
-        parts: dict[Name, Sourced] = {}
+        parts: dict[SeriesName, Sourced] = {}
         for export in sorted(self.exports, key=lambda export: self._best(frozenset([str(export.path)]))):
             for name, values in ((one.name, one.values) for one in export.series):
                 if name.part == "down":  # publishers differ in its sign
@@ -59,7 +59,7 @@ class Joiner:
                 new = Sourced(values, sources, 0.005 if name.quantity in PRICES else 0.5)
                 parts[name] = self._agreed(name, parts[name], new) if name in parts else new
         parts = {name: self._with_zeros(name, parts) for name in parts}
-        grouped: dict[Name, dict[str, Sourced]] = defaultdict(dict)
+        grouped: dict[SeriesName, dict[str, Sourced]] = defaultdict(dict)
         for name, series in parts.items():
             grouped[name._replace(part="")][name.part] = series
         whole = {name: total for name, found in grouped.items() if (total := self._whole(name, found))}
@@ -88,7 +88,7 @@ class Joiner:
         if len(currencies := sorted({currency for files in found.values() for currency in files})) > 1:
             self.notes.append(f"The prices are in {' and '.join(currencies)}, so not all of them can be compared.")
 
-    def _with_zeros(self, name: Name, parts: dict[Name, Sourced]) -> Sourced:
+    def _with_zeros(self, name: SeriesName, parts: dict[SeriesName, Sourced]) -> Sourced:
         """Plants give nothing before they are built, or after they are closed. A gap in between stays one."""
         found = parts[name]
         first, last = found.values.index.min(), found.values.index.max()
@@ -106,28 +106,30 @@ class Joiner:
         values = pd.concat([found.values, pd.Series(0.0, index=times)]).sort_index()
         return Sourced(values, pd.concat([found.sources, sources]).sort_index(), found.rounding)
 
-    def _best(self, files: Files) -> int:
+    def _best(self, files: FileNames) -> int:
         return min((self._rank[file] for file in files if file in self._rank), default=len(self.preferred))
 
-    def _find_repeats(self, whole: dict[Name, Sourced], merges: dict[str, list[str]], merged_away: set[str]) -> None:
+    def _find_repeats(
+        self, whole: dict[SeriesName, Sourced], merges: dict[str, list[str]], merged_away: set[str]
+    ) -> None:
         """Files give a country beside its zones. Merged zones count; else the country, if only it can be played."""
         known = {name.zone for name in whole}
         for country, zones in COUNTRIES.items():
             if country not in known - merged_away - set(merges) or not set(zones) <= known:
                 continue
-            playable = {zone for zone in known if all(Name(quantity, zone) in whole for quantity in REQUIRED)}
+            playable = {zone for zone in known if all(SeriesName(quantity, zone) in whole for quantity in REQUIRED)}
             if set(zones) <= merged_away:
                 self.repeats[country] = ", ".join(node for node in merges if set(merges[node]) & set(zones))
             elif country in playable and not set(zones) & (playable | merged_away | set(merges)):
                 self.repeats |= dict.fromkeys(zones, country)
-                lacking = [quantity for quantity in (*VOLUMES, *PRICES) if Name(quantity, country) not in whole]
+                lacking = [quantity for quantity in (*VOLUMES, *PRICES) if SeriesName(quantity, country) not in whole]
                 self._merge(whole, country, zones, lacking)
-                if gained := [quantity for quantity in lacking if Name(quantity, country) in whole]:
+                if gained := [quantity for quantity in lacking if SeriesName(quantity, country) in whole]:
                     self.notes.append(f"{country} has its {', '.join(gained)} from its zones; a price is their mean.")
             else:
                 self.notes.append(f"{country} includes {', '.join(zones)}. Give a case the one or the others.")
 
-    def _whole(self, name: Name, parts: dict[str, Sourced]) -> Sourced | None:
+    def _whole(self, name: SeriesName, parts: dict[str, Sourced]) -> Sourced | None:
         total = parts.pop("", None)
         if len(parts) == 2:
             added = self._agreed(name, total, _sum(list(parts.values()))) if total else _sum(list(parts.values()))
@@ -144,7 +146,11 @@ class Joiner:
         return total or next(iter(parts.values()))
 
     def _merge(
-        self, whole: dict[Name, Sourced], node: str, zones: list[str], quantities: Sequence[str] = (*VOLUMES, *PRICES)
+        self,
+        whole: dict[SeriesName, Sourced],
+        node: str,
+        zones: list[str],
+        quantities: Sequence[str] = (*VOLUMES, *PRICES),
     ) -> None:
         """Volumes add up, and prices are averaged. Where a file gives the total too, the two must agree."""
         known = list(dict.fromkeys(name.zone for name in whole))
@@ -155,7 +161,7 @@ class Joiner:
                 f"--merge {node}={'+'.join(zones)}: no file has the zone '{unknown[0]}'. {suggest(unknown[0], known)}"
             )
         for quantity in quantities:
-            name, present = Name(quantity, node), [zone for zone in zones if Name(quantity, zone) in whole]
+            name, present = SeriesName(quantity, node), [zone for zone in zones if SeriesName(quantity, zone) in whole]
             total = None if node in zones else whole.get(name)
             if not present or (total and present != zones):
                 continue
@@ -165,12 +171,12 @@ class Joiner:
                     whole.pop(name, None)
                     continue
                 self.notes.append(f"{node} {quantity} is that of {', '.join(present)} alone; {lacking} has none.")
-            added = _sum([whole[Name(quantity, zone)] for zone in present])
+            added = _sum([whole[SeriesName(quantity, zone)] for zone in present])
             if quantity in PRICES:
                 added = Sourced(added.values / len(zones), added.sources, added.rounding)
             whole[name] = self._agreed(name, total, added) if total else added
 
-    def _agreed(self, name: Name, first: Sourced, second: Sourced) -> Sourced:
+    def _agreed(self, name: SeriesName, first: Sourced, second: Sourced) -> Sourced:
         both = first.values.index.intersection(second.values.index)
         differ = (first.values[both] - second.values[both]).abs() > first.rounding + second.rounding + 1e-9
         pairs = list(zip(first.sources[both], second.sources[both], strict=True))
@@ -197,7 +203,7 @@ class Joiner:
         return Sourced(values, sources, max(first.rounding, second.rounding))
 
 
-def _begins_late(export: Export, offshore: Name, first: pd.Timestamp) -> bool:
+def _begins_late(export: Export, offshore: SeriesName, first: pd.Timestamp) -> bool:
     """Only a file with both parts shows that. Between files, an earlier year may just not have been downloaded."""
     names = {one.name for one in export.series}
     onshore = (one.values.index for one in export.series if one.name == offshore._replace(part="onshore"))

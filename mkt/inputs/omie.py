@@ -10,7 +10,7 @@ import pandas as pd
 
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
-from mkt.inputs.grid import Grid, grids
+from mkt.inputs.grid import CellGrid, grids
 from mkt.inputs.table import Table, below_header, column_name
 
 COLUMNS = {
@@ -54,7 +54,7 @@ def _meaning(name: str) -> str:
     return next((ours for ours, start in (COLUMNS | OPTIONAL).items() if re.match(start, name)), "")
 
 
-def _table(grid: Grid, position: int, names: list[str], path: Path, dialect: Dialect) -> Table:
+def _table(grid: CellGrid, position: int, names: list[str], path: Path, dialect: Dialect) -> Table:
     """Spanish spelling settles only what the cells leave open, since a spreadsheet may have respelt them."""
     spanish = Dialect(dialect.decimal or ("comma" if grid.delimiter == ";" else None), dialect.dates or "day-first")
     table = Table(path, below_header(grid, position, names, path), "", spanish, grid.delimiter)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from mkt.arrays import Bools, Floats, Ints
 from mkt.errors import InputError
 from mkt.inputs.cells import MOMENT, CellError, Dialect, moments, serial_days
-from mkt.inputs.grid import Grid, check_size, grids
+from mkt.inputs.grid import CellGrid, check_size, grids
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.names import tidy
 from mkt.inputs.table import MOST_MEGABYTES, UNIT, Table, below_header, column_name, timed_parquet
@@ -178,7 +178,7 @@ def _time_place(row: list[Any]) -> int | None:
     return next((names.index(name) for name in TIME_NAMES if name in names), None)
 
 
-def _header(content: bytes, path: Path) -> tuple[Grid, int, int]:
+def _header(content: bytes, path: Path) -> tuple[CellGrid, int, int]:
     """The row that names a time column; or else the one above the first time, as pandas writes an unnamed index."""
     readings = list(grids(content, path))
     named = [

@@ -19,7 +19,7 @@ from mkt.arrays import Bools
 from mkt.errors import InputError
 from mkt.inputs import cells
 from mkt.inputs.cells import CellError, Dialect
-from mkt.inputs.grid import HEAD_LINES, MOST_ROWS, WORKBOOK_MARKS, Grid, check_size, count_lines, grids
+from mkt.inputs.grid import HEAD_LINES, MOST_ROWS, WORKBOOK_MARKS, CellGrid, check_size, count_lines, grids
 from mkt.inputs.packed import MEGABYTE
 from mkt.inputs.plain import plain_columns
 from mkt.inputs.text import digest, read_file, wide_encoding
@@ -291,9 +291,11 @@ def _find(
     return below_header(grid, position, [column_name(cell) for cell in grid.head[position]], path), grid.delimiter
 
 
-def _header(content: bytes, path: Path, required: Sequence[str], aliases: Aliases | None = None) -> tuple[Grid, int]:
+def _header(
+    content: bytes, path: Path, required: Sequence[str], aliases: Aliases | None = None
+) -> tuple[CellGrid, int]:
     """The reading and the row that name the most required columns."""
-    best: tuple[int, Grid, int] | None = None
+    best: tuple[int, CellGrid, int] | None = None
     for grid in grids(content, path):
         for position, row in enumerate(grid.head):
             named = len(set(required) & set(_names(row, required, aliases)))
@@ -304,7 +306,7 @@ def _header(content: bytes, path: Path, required: Sequence[str], aliases: Aliase
     return best[1:]
 
 
-def below_header(grid: Grid, position: int, names: list[str], path: Path) -> pd.DataFrame:
+def below_header(grid: CellGrid, position: int, names: list[str], path: Path) -> pd.DataFrame:
     """The rows after the header, without empty rows, comments, units, repeated headers and columns with no name."""
     frame = _rows_at_once(grid, position, names) if len(grid.text) >= AT_ONCE_FROM else None
     if frame is None:
@@ -316,7 +318,7 @@ def _named_width(names: list[str]) -> int:
     return max((place + 1 for place, name in enumerate(names) if name), default=0)
 
 
-def _rows_at_once(grid: Grid, position: int, names: list[str]) -> pd.DataFrame | None:
+def _rows_at_once(grid: CellGrid, position: int, names: list[str]) -> pd.DataFrame | None:
     """What `_row_by_row` gives, for a regular file with no fault to report. None for any other."""
     header, (line, start) = [_trim(cell) for cell in grid.head[position]], grid.start_below(position)
     columns = plain_columns(grid.text, start, grid.delimiter or ",", _trim) if header and line <= HEAD_LINES else None
@@ -340,7 +342,7 @@ def _rows_at_once(grid: Grid, position: int, names: list[str]) -> pd.DataFrame |
     return pd.DataFrame(cells.T, index=line + np.flatnonzero(kept), columns=names, dtype=object, copy=False)
 
 
-def _row_by_row(grid: Grid, position: int, names: list[str], path: Path) -> pd.DataFrame:
+def _row_by_row(grid: CellGrid, position: int, names: list[str], path: Path) -> pd.DataFrame:
     header, named = [_trim(cell) for cell in grid.head[position]], _named_width(names)
     rows: list[list[Any]] = []
     lines = []

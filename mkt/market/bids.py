@@ -6,7 +6,6 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 
-STAGES = ("day_ahead", "intraday")
 DAY_AHEAD, UP, DOWN = range(3)  # the three kinds of offer
 STAGE_OF_OFFER = [0, 1, 1]
 SELLS = np.array([[1.0], [1.0], [-1.0]])  # down-regulation is a purchase

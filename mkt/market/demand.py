@@ -7,7 +7,7 @@ each edge. No sale therefore fetches more than it would on the line, and none fe
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.market.system import Buyers, Rules, Steps
+from mkt.market.parts import Buyers, Rules, Steps
 
 COARSER = 10  # below a price of zero
 

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
-from mkt.market.bids import DAY_AHEAD, SELLS, STAGE_OF_OFFER, STAGES, Bids
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, SELLS, STAGE_OF_OFFER, Bids
 from mkt.market.clearing.auction import Auction
-from mkt.market.settlement import by_stage
-from mkt.market.system import Outcome, Scenarios, System
-from mkt.solver.lp import Solver
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
+from mkt.market.settlement import by_stage, costs, offered
+from mkt.market.system import System
+from mkt.solver.lp import Solver, least_excess
 
 SERVED_FIRST = 1000.0  # the weight of demand elsewhere, against demand at the firm's nodes
 
@@ -26,16 +29,8 @@ def room(system: System, scenarios: Scenarios, schedule: Floats) -> Floats:
 
 def conduct(system: System, own: Ints, scenarios: Scenarios, bids: Bids, outcome: Outcome) -> dict[str, Floats]:
     """`markup` is the mean, over the MW accepted, of how far their offers were from cost, in the firm's favour."""
-    volume, cost = outcome.schedule[:, system.matrices.offer_columns[:, own]], system.blocks.costs[..., own]
-    traded = by_stage(volume).sum(axis=2)
-    asked, place = bids.prices[..., own] * volume, np.zeros(len(system.blocks), dtype=int)
-    place[own] = np.arange(len(own))
-    for curve in bids.of(own).curves:
-        accepted = curve.filled(volume[:, curve.offer, place[curve.blocks]].sum(axis=1))
-        asked[:, curve.offer, place[curve.blocks]] = (curve.price * accepted).sum(axis=1, keepdims=True) / len(
-            curve.blocks
-        )
-    marked = by_stage(SELLS * (asked - cost * volume)).sum(axis=2)
+    traded = by_stage(outcome.schedule[:, system.matrices.offer_columns[:, own]]).sum(axis=2)
+    marked = (offered(system, bids, outcome.schedule)[:, :, own] - costs(system, outcome.schedule, own)).sum(axis=2)
     return {
         "markup": np.divide(marked, traded, out=np.zeros(traded.shape), where=traded > system.volume_tolerance),
         "withheld": by_stage(withheld(system, own, scenarios, outcome)).sum(axis=2),
@@ -55,17 +50,17 @@ def structure(system: System, own: Ints, scenarios: Scenarios, schedule: Floats)
 
     All other nodes are served first. The firm is `pivotal` where it can supply, and some need goes unmet without it.
     """
-    offered = room(system, scenarios, schedule)[:, :, own].sum(axis=2)
+    able = room(system, scenarios, schedule)[:, :, own].sum(axis=2)
     stages = [
-        supply_index(Auction(system, (stage,), scenarios), own, schedule, offered[:, number])
+        supply_index(Auction(system, (stage,), scenarios), own, schedule, able[:, number])
         for number, stage in enumerate(STAGES)
     ]
     pivotal, index = (np.column_stack(values) for values in zip(*stages, strict=True))
     return {"pivotal": pivotal, "residual_supply_index": index}
 
 
-def supply_index(auction: Auction, own: Ints, schedule: Floats, offered: Floats) -> tuple[Bools, Floats]:
-    """The same for one stage, in which the firm has room to sell what is `offered`."""
+def supply_index(auction: Auction, own: Ints, schedule: Floats, able: Floats) -> tuple[Bools, Floats]:
+    """The same for one stage, in which the firm is `able` to sell so many MW."""
     system, scenarios = auction.system, auction.scenarios
     nodes = np.unique(system.blocks.node[own])
     need = (scenarios.demand, scenarios.imbalance)[auction.stage_numbers[0]][:, nodes].sum(axis=1)
@@ -73,7 +68,7 @@ def supply_index(auction: Auction, own: Ints, schedule: Floats, offered: Floats)
     spare[short > system.volume_tolerance] = 0.0  # what is spare at one of the firm's nodes cannot reach another
     supply = np.where(spare < auction.reach / 2, (need + spare - short).clip(min=0), np.inf)
     index = np.divide(supply, need, out=np.full(need.shape, np.nan), where=need > 0)
-    return np.minimum(offered, short) > system.volume_tolerance, index
+    return np.minimum(able, short) > system.volume_tolerance, index
 
 
 def margin(system: System, own: Ints, scenarios: Scenarios) -> Floats:
@@ -97,12 +92,15 @@ def _spare(auction: Auction, own: Ints, schedule: Floats, nodes: Ints) -> Floats
     system, count, (stage,) = auction.system, len(auction.scenarios), auction.stages
     if merit := auction.merit_order(system.at_cost, schedule):
         return merit.spare(nodes, own).clip(max=auction.reach)
-    program, find = auction.program(system.at_cost, schedule), auction.layout.find_columns
-    unserved, dumped = (find(system.matrices.columns[f"{stage}/{name}"]) for name in ("unserved", "dumped"))
-    cost, upper = np.zeros((count, len(auction.layout.columns))), program.upper.copy()
+    program, find = auction.program(system.at_cost, schedule), auction.section.find_columns
+    unserved, dumped = (find(system.matrices.columns[f"{stage}.{name}"]) for name in ("unserved", "dumped"))
+    cost, upper = np.zeros((count, len(auction.section.columns))), program.upper.copy()
     cost[:, unserved] = SERVED_FIRST
     cost[:, unserved[nodes]], cost[:, dumped[nodes]] = 1.0, -0.5
     upper[auction.traded_by(own)] = 0.0
     upper.reshape(count, -1)[:, dumped[nodes]] = auction.reach
-    point = Solver(replace(program, cost=cost.ravel(), upper=upper)).solve().point.reshape(count, -1)
+    program = replace(program, cost=cost.ravel(), upper=upper)
+    if added := list(auction.added_rows(auction.section).values()):  # without the firm, some may have to give way
+        program.row_upper[np.concatenate(added)] += least_excess(program, np.concatenate(added))
+    point = Solver(program).solve().point.reshape(count, -1)
     return np.stack([point[:, dumped[nodes]].sum(axis=1), point[:, unserved[nodes]].sum(axis=1)])

@@ -1,16 +1,18 @@
 """Who is paid what. Every array is scenario × stage × block, unless it says otherwise."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids
+from mkt.market.design import Design
+from mkt.market.outcome import Outcome
 from mkt.market.storage import Operation
 from mkt.market.system import System
 
 ALL = slice(None)
-Revenues = Callable[[System, Floats, Floats], Floats]  # of a schedule and its prices
 
 
 def by_stage(by_offer: Floats) -> Floats:
@@ -44,6 +46,57 @@ def costs(system: System, schedule: Floats, blocks: Ints | slice = ALL) -> Float
 def revenues(system: System, schedule: Floats, price: Floats, blocks: Ints | slice = ALL) -> Floats:
     """Each sale is paid the price of its node and stage."""
     return sales(system, schedule, blocks) * price[:, :, system.blocks.node[blocks]]
+
+
+def offered(system: System, bids: Bids, schedule: Floats) -> Floats:
+    """What the accepted offers asked. A curve's blocks share what its steps asked by what they deliver."""
+    volume = schedule.take(system.matrices.offer_columns, 1)
+    asked = bids.prices * volume
+    for curve in bids.curves:
+        delivered = volume[:, curve.offer, curve.blocks]
+        total = delivered.sum(axis=1, keepdims=True)
+        share = np.divide(delivered, total, out=np.zeros(delivered.shape), where=total != 0)
+        asked[:, curve.offer, curve.blocks] = share * (curve.price * curve.filled(total[:, 0])).sum(
+            axis=1, keepdims=True
+        )
+    return by_stage(SELLS * asked)
+
+
+def settled(system: System, design: Design, bids: Bids, outcome: Outcome) -> Outcome:
+    """With each stage paid by its own rule."""
+    as_bid = np.isin(STAGES, [stage.name for stage in design.stages if stage.payment == "as_bid"])
+    if not as_bid.any():
+        return outcome
+    at_price = (
+        by_stage(SELLS * outcome.schedule.take(system.matrices.offer_columns, 1))
+        * outcome.price[:, :, system.blocks.node]
+    )
+    return replace(outcome, premium=as_bid[:, None] * (offered(system, bids, outcome.schedule) - at_price))
+
+
+def payments(system: System, outcome: Outcome) -> Floats:
+    """What a settled outcome pays."""
+    paid = revenues(system, outcome.schedule, outcome.price)
+    return paid if outcome.premium is None else paid + outcome.premium
+
+
+def by_firm(system: System, by_block: Floats) -> Floats:
+    return np.asarray(by_block @ (system.blocks.owner[:, None] == np.arange(len(system.firms))))
+
+
+def profits(system: System, outcome: Outcome) -> Floats:
+    """Scenario × stage × firm. Forward sales count as day-ahead."""
+    earned = by_firm(system, payments(system, outcome) - costs(system, outcome.schedule))
+    earned[:, 0] += forward_payoff(system, outcome.price)
+    return earned
+
+
+def open_position(system: System, schedule: Floats, blocks: Ints) -> Floats:
+    """Scenario × stage × node: what some blocks' owners gain from a rise in each price."""
+    position = sales_by_node(system, schedule, blocks)
+    if system.forward:
+        position[:, 0] -= system.forward.volume[..., np.unique(system.blocks.owner[blocks]), :].sum(axis=-2)
+    return np.asarray(position * (np.abs(position) > system.volume_tolerance))
 
 
 def sales_by_node(system: System, schedule: Floats, blocks: Ints) -> Floats:

@@ -35,7 +35,7 @@ class Stores:
     """Each discharges through one `block`, which has its capacity, cost and owner. The last axis is the store.
 
     `inflow` (MW) and `target` (MWh) may have a leading axis of periods. A horizon that ends with a period must leave
-    at least that period's target.
+    at least that period's target. `terms` are what `formulation.storage` has compiled of a period's row.
     """
 
     name: NDArray[np.object_]
@@ -47,10 +47,12 @@ class Stores:
     initial: Floats
     inflow: Floats
     target: Floats
+    terms: Floats
 
     @classmethod
     def none(cls) -> "Stores":
-        return cls(np.zeros(0, dtype=object), np.zeros(0, dtype=int), *np.zeros((7, 0)))
+        numbers = [*np.zeros((7, 0)), np.zeros((5, 0))]
+        return cls(np.zeros(0, dtype=object), np.zeros(0, dtype=int), *numbers)
 
     def __len__(self) -> int:
         return len(self.block)
@@ -80,10 +82,9 @@ class Stores:
         return operation.charged * self.charge_efficiency - operation.discharged / self.discharge_efficiency
 
     def add_levels(self, builder: Builder, discharged: Ints, charged: Ints, hours: float) -> Ints:
-        """level = the level before + hours × (stored + inflow − spilled), for columns given as period × store.
+        """The compiled row once for each period, around columns that are given as period × store.
 
-        It adds the columns of `point`, and gives its rows. Levels are divided by the period's length, so that each
-        row is in MW and its dual is minus the value of a MWh.
+        It adds the columns of `point`, and gives its rows. Levels are divided by the period's length.
         """
         shape, rows = discharged.shape, np.arange(discharged.size).reshape(discharged.shape)
         least, inflow = np.zeros(shape), np.broadcast_to(self.inflow, shape)
@@ -93,8 +94,9 @@ class Stores:
             builder.variables(shape, least / hours, self.energy / hours),
             builder.variables(shape, 0, inflow),
         )
-        traded = [(rows, 1 / self.discharge_efficiency, discharged), (rows, -self.charge_efficiency, charged)]
-        builder.sums(shape, [(rows, 1, level), (rows[1:], -1, level[:-1]), (rows, 1, spilled), *traded], known, known)
+        places = (rows, discharged), (rows, charged), (rows, spilled), (rows, level), (rows[1:], level[:-1])
+        entries = [(row, weight, column) for (row, column), weight in zip(places, self.terms, strict=True)]
+        builder.sums(shape, entries, known, known)
         return builder.row_count - rows.size + rows
 
     def point(self, operation: Operation, hours: float) -> Floats:

@@ -3,177 +3,30 @@
 Costs, capacities and limits may have a leading axis of periods. Such a system is cleared with one scenario for each.
 """
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.formulation.matrices import Matrices
+from mkt.formulation.structure import Structure
 from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.forward import Forward
-from mkt.market.lines import Lines
+from mkt.market.lines import Lines, islands
+from mkt.market.parts import (
+    HEADROOM_MULTIPLE,
+    LARGE_NUMBER,
+    LEAST_TOLERANCE,
+    RELATIVE_TOLERANCE,
+    Blocks,
+    Buyers,
+    Rules,
+    Scenarios,
+    greatest_need,
+)
 from mkt.market.storage import Stores
-
-if TYPE_CHECKING:
-    from mkt.market.formulation import Matrices
-
-RELATIVE_TOLERANCE = 1e-10
-LEAST_TOLERANCE = 3e-7  # just above HiGHS's own feasibility tolerances
-VAST, VAST_MULTIPLE = 1e5, 100  # MW or a price, and times what can be traded or the dearest cost
-
-
-@dataclass(frozen=True)
-class Rules:
-    floor: float
-    cap: float
-    price_rule: str
-    tick: float
-    lot: float
-    dearest: float = 1e4  # the largest cost or value, either way from zero, where it is known
-
-    @property
-    def spread(self) -> float:
-        return self.cap - self.floor
-
-    @property
-    def scale(self) -> float:
-        """The range of prices, as tolerances take it. A cap of 1e12 for "no cap" must not blur the costs beside it."""
-        return min(self.spread, max(VAST, VAST_MULTIPLE * self.dearest))
-
-    @property
-    def price_tolerance(self) -> float:
-        """Prices closer than this are equal."""
-        return max(RELATIVE_TOLERANCE * self.scale, LEAST_TOLERANCE)
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """Parts of units, each with one cost. `ramp` is [up, down] × block, and `costs` [day-ahead, up, down] × block."""
-
-    unit: Ints
-    owner: Ints
-    node: Ints
-    weather_driven: Bools
-    capacity: Floats
-    ramp: Floats
-    costs: Floats
-
-    def __len__(self) -> int:
-        return len(self.node)
-
-    @property
-    def sizes(self) -> Floats:
-        """… × offer × block: the most that each offer can be accepted for, whatever the schedule."""
-        capacity = self.capacity[..., None, :]
-        return np.concatenate([capacity, np.minimum(self.ramp, capacity)], axis=-2)
-
-    def room(self, sold: Floats, available: Floats) -> Floats:
-        """… × [up, down] × block: how far each block can regulate from a day-ahead sale."""
-        spare = available - sold
-        room = np.empty((*spare.shape[:-1], 2, spare.shape[-1]))
-        room[..., 0, :], room[..., 1, :] = spare, sold
-        return np.asarray(np.maximum(np.minimum(self.ramp, room), 0.0))
-
-    def some(self, blocks: Ints) -> "Blocks":
-        return Blocks(*(values[..., blocks] for values in vars(self).values()))
-
-
-@dataclass(frozen=True)
-class Steps:
-    """Of the buyers that stand for price-responsive demand. Each wants a `share` of its node's demand beside its own
-    quantity, and the part of that which is `replacing` comes out of that demand."""
-
-    share: Floats
-    replacing: Floats
-
-
-@dataclass(frozen=True)
-class Buyers:
-    """Day-ahead demand that is served only up to its value. The `steps` come last."""
-
-    node: Ints
-    quantity: Floats
-    value: Floats
-    steps: Steps | None = None
-
-    @property
-    def listed(self) -> int:
-        """How many are not steps."""
-        return len(self.node) - (len(self.steps.share) if self.steps else 0)
-
-    def responding(self, demand: Floats) -> Floats | None:
-        """Row × step: the MW that follow each row's demand, if any do. A node's surplus does not respond."""
-        if not self.steps or not self.steps.share.any():
-            return None
-        return np.asarray(demand.clip(min=0)[:, self.node[self.listed :]] * self.steps.share)
-
-
-@dataclass(frozen=True)
-class Scenarios:
-    """One row per scenario or period, in MW: `demand` and `imbalance` by node, `forecast` and `available` by block.
-
-    `line_capacity` is row × [forward, backward] × line. Rows that look the same day-ahead have the same `outlook`.
-    `responding` is that of `Buyers`. It stays as it is when a firm's or a store's trade is taken out of the demand.
-    """
-
-    probability: Floats
-    demand: Floats
-    imbalance: Floats
-    forecast: Floats
-    available: Floats
-    line_capacity: Floats
-    outlook: Ints
-    responding: Floats | None = None
-
-    def __len__(self) -> int:
-        return len(self.probability)
-
-    def some(self, members: Ints) -> "Scenarios":
-        given = {one.name: getattr(self, one.name) for one in fields(self)}
-        return Scenarios(**{name: values[members] for name, values in given.items() if values is not None})
-
-    @cached_property
-    def greatest_need(self) -> float:
-        return greatest_need(self.demand, self.imbalance)
-
-    def only(self, index: int) -> "Scenarios":
-        return replace(self.some(np.array([index])), probability=np.ones(1))
-
-    def unforecast(self, system: "System") -> "Scenarios":
-        """For an operator who may schedule weather-driven units up to their capacity."""
-        return replace(self, forecast=np.broadcast_to(system.blocks.capacity, self.forecast.shape))
-
-    @property
-    def outlooks(self) -> list[Ints]:
-        """The scenarios, in groups that look the same day-ahead."""
-        return [np.flatnonzero(self.outlook == number) for number in np.unique(self.outlook)]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`schedule` is scenario × the columns of `System.matrices`. The prices are scenario × stage × node."""
-
-    schedule: Floats
-    price: Floats
-    price_low: Floats
-    price_high: Floats
-
-    def some(self, rows: Ints | Bools) -> "Outcome":
-        return Outcome(*(values[rows] for values in vars(self).values()))
-
-    def after(self, day_ahead: "Outcome") -> "Outcome":
-        """This intraday outcome, with the prices of the day-ahead market that went before it."""
-        prices = [getattr(self, name).copy() for name in ("price", "price_low", "price_high")]
-        for price, earlier in zip(prices, (day_ahead.price, day_ahead.price_low, day_ahead.price_high), strict=True):
-            price[:, 0] = earlier[: len(price), 0]
-        return Outcome(self.schedule, *prices)
-
-    @staticmethod
-    def gathered(groups: list[Ints], outcomes: list["Outcome"]) -> "Outcome":
-        """The outcomes of groups of scenarios as one, in the scenarios' order."""
-        joined = Outcome(*map(np.concatenate, zip(*(vars(outcome).values() for outcome in outcomes), strict=True)))
-        return joined.some(np.argsort(np.concatenate(groups)))
 
 
 @dataclass(frozen=True)
@@ -188,16 +41,47 @@ class System:
     stores: Stores = field(default_factory=Stores.none)
     hours: float = 1.0  # the length of a period. Money here is per hour; the tables apply the length.
     need: float = 0.0  # about the most that any period or scenario needs. It only sets the scale of tolerances.
+    names: dict[str, list[str]] = field(default_factory=dict, repr=False)  # that a model shows, by dimension
+    of_orders: bool = False  # its blocks and buyers are orders, of which every period has others
     shared: dict[str, Any] = field(default_factory=dict, repr=False)  # with the copies that differ only in numbers
 
     @property
-    def matrices(self) -> "Matrices":
-        if "matrices" not in self.shared:
-            from mkt.market.formulation import formulate
+    def structure(self) -> Structure:
+        blocks, lines = self.blocks, self.lines
+        first_nodes = np.unique(islands(self.nodes, lines.start, lines.end), return_index=True)[1]
+        parts = {
+            "reference": np.isin(np.arange(self.nodes), first_nodes),
+            "block_unit": np.cumsum(np.diff(blocks.unit, prepend=blocks.unit[:1]) != 0),
+            "block_node": blocks.node,
+            "weather_driven": blocks.weather_driven,
+            "buyer_node": self.buyers.node,
+            "store_block": self.stores.block,
+            "line_start": lines.start,
+            "line_end": lines.end,
+            "susceptance": lines.susceptance,
+            "scheduled": lines.scheduled,
+        }
+        return Structure(**{name: tuple(values.tolist()) for name, values in parts.items()})
 
-            self.shared["matrices"] = formulate(self)
+    @property
+    def matrices(self) -> Matrices:
+        """They are compiled on first use."""
+        if "matrices" not in self.shared:
+            from mkt.formulation.market import matrices_of
+            from mkt.market.shortcuts.repeated import repeated
+
+            self.shared["matrices"] = (repeated if self.of_orders else matrices_of)(self.structure)
         found: Matrices = self.shared["matrices"]
         return found
+
+    def compiled(self) -> "System":
+        """With its matrices made, so that workers that are sent it need not import linopy."""
+        self.shared["matrices"] = self.matrices
+        return self
+
+    def with_matrices(self, matrices: Matrices) -> "System":
+        """For a market that has further rows or columns."""
+        return replace(self, shared={"matrices": matrices})
 
     @cached_property
     def at_cost(self) -> Bids:
@@ -216,10 +100,10 @@ class System:
     def _counted(self, volumes: Floats) -> float:
         """The finite total of the period that has most. A backstop of 1e9 MW must not blur the volumes beside it."""
         total = float(np.where(np.isfinite(volumes), volumes, 0.0).sum(axis=-1).max())
-        return total if total <= VAST else min(total, self.vast)
+        return total if total <= LARGE_NUMBER else min(total, self.beyond_trade)
 
     @cached_property
-    def vast(self) -> float:
+    def beyond_trade(self) -> float:
         """A volume so far beyond what can be traded that more only stands for "no limit".
 
         Beside the need, that is what stores and buyers would take, at any one price, from blocks that cost no more.
@@ -231,7 +115,7 @@ class System:
             cost[rising].searchsorted(self.buyers.value[falling], "right")
         ]
         bought = np.minimum(supply, self.buyers.quantity[falling].cumsum()).max(initial=0.0)
-        return max(VAST, VAST_MULTIPLE * float(self.need + bought + self.stores.charge.sum()))
+        return max(LARGE_NUMBER, HEADROOM_MULTIPLE * float(self.need + bought + self.stores.charge.sum()))
 
     def blocks_of(self, *firms: str) -> Ints:
         named = np.zeros(len(self.firms), dtype=bool)
@@ -268,28 +152,20 @@ class System:
         )
 
     def as_one_node(self, scenarios: Scenarios) -> tuple["System", Scenarios]:
-        """Without the network."""
+        """Without the network, or any added row."""
         none, blocks, buyers = np.zeros(0, dtype=int), self.blocks, self.buyers
         lines = Lines(none, none, np.zeros(0), np.zeros(0), np.zeros((2, 0)))
         shared = self.shared.setdefault("one node", {})
         forward = self.forward and replace(self.forward, volume=self.forward.volume.sum(axis=-1, keepdims=True))
-        system = System(
-            1,
-            lines,
-            self.firms,
-            replace(blocks, node=0 * blocks.node),
-            replace(buyers, node=0 * buyers.node),
-            self.rules,
-            forward,
-            self.stores,
-            self.hours,
-            self.need,
-            shared,
-        )
+        blocks, buyers = replace(blocks, node=0 * blocks.node), replace(buyers, node=0 * buyers.node)
+        system = replace(self, nodes=1, lines=lines, blocks=blocks, buyers=buyers, forward=forward, shared=shared)
         demand, imbalance = (need.sum(axis=1, keepdims=True) for need in (scenarios.demand, scenarios.imbalance))
-        return system, replace(
-            scenarios, demand=demand, imbalance=imbalance, line_capacity=np.zeros((len(scenarios), 2, 0))
-        )
+        no_lines = np.zeros((len(scenarios), 2, 0))
+        return system, replace(scenarios, demand=demand, imbalance=imbalance, line_capacity=no_lines, limits=None)
+
+    def unforecast(self, scenarios: Scenarios) -> Scenarios:
+        """For an operator who may schedule weather-driven units up to their capacity."""
+        return replace(scenarios, forecast=np.broadcast_to(self.blocks.capacity, scenarios.forecast.shape))
 
     def believing(self, errors: Floats) -> "System":
         """The system as someone sees it who misjudges each block's three costs by `errors`."""
@@ -328,8 +204,3 @@ class System:
         """A volume that no sale, flow or shortage of a least-cost schedule needs to exceed."""
         wanted = self._counted(self.wanted(scenarios)) if len(self.buyers.node) else 0.0
         return float(2 * (self._capacity + wanted + scenarios.greatest_need) + 1)
-
-
-def greatest_need(*needs: Floats) -> float:
-    """Of any row, in all these kinds and at all nodes together."""
-    return float(np.max(sum(np.abs(need).sum(axis=1) for need in needs), initial=0.0))

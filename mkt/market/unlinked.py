@@ -6,8 +6,9 @@ import numpy as np
 
 from mkt.arrays import Bools, Floats
 from mkt.market.forward import Forward
+from mkt.market.parts import Blocks, Scenarios
 from mkt.market.storage import Operation, Stores
-from mkt.market.system import Blocks, Scenarios, System
+from mkt.market.system import System
 
 
 def valued(system: System, value: Floats) -> System:
@@ -57,6 +58,7 @@ def unlinked(
         system,
         blocks=more,
         stores=Stores.none(),
+        names={},
         forward=replace(forward, volume=forward.volume - system.at_nodes(net[..., None, :] * owns)),
         shared=system.shared.setdefault(f"unlinked {np.flatnonzero(elastic).tolist()}", {}),
     ), replace(

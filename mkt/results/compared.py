@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mkt.results.result import Result
 from mkt.results.words import amount, currency
 
+if TYPE_CHECKING:
+    from mkt.results.result import Result
 
-def differences_in_words(result: Result) -> Iterator[str]:
+
+def differences_in_words(result: "Result") -> Iterator[str]:
     who, rows = result.record.get("compared"), result["differences"]
     if not who:  # an earlier version saved it
         return
@@ -21,7 +23,9 @@ def differences_in_words(result: Result) -> Iterator[str]:
         measure = "the gain per hour" if row.design == "screen" else f"under {row.design}, the {row.metric}"
         said = f"{measure[0].upper()}{measure[1:]} is {before}, and {after}"
         yield (
-            said + _change(row, currency(result)) + "".join(f" {why}" for why in result.record["cautions"][row.result])
+            said
+            + _change(row, currency(result))
+            + "".join(f" {caution}" for caution in result.record["cautions"][row.result])
         )
 
 

@@ -1,20 +1,24 @@
 """An offering result in a plain line for each design: the gain, the consumers' bill, and whether it holds."""
 
 from math import isfinite, nan
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.errors import listed
 from mkt.results.compared import differences_in_words
-from mkt.results.result import Result
 from mkt.results.words import amount, currency
+
+if TYPE_CHECKING:
+    from mkt.results.result import Result
 
 STRATEGIC = ("sequential", "joint")
 YEAR = 364 * 24  # hours; a history may lack a few
 SAME = 1e-4  # of a gain: a smaller difference is a matter of ticks
 
 
-def findings(result: Result) -> list[str]:
+def findings(result: "Result") -> list[str]:
     """Nothing for other studies, and for results that were stored without a gain."""
     if result.command == "compare":
         return list(differences_in_words(result))
@@ -33,30 +37,30 @@ def findings(result: Result) -> list[str]:
     return [f"{design}: {line(result, firm, design, metrics)}" for design, metrics in summary.items()]
 
 
-def firms_of(result: Result) -> list[str]:
+def firms_of(result: "Result") -> list[str]:
     """The strategic ones, after any merger."""
     named = result.record.get("firms") or result.record["case"]["strategic"]
     return [named] if isinstance(named, str) else list(named)
 
 
-def studied(result: Result) -> str:
+def studied(result: "Result") -> str:
     names = firms_of(result)
     return names[0] if len(names) == 1 else f"the group of {listed(names)}"
 
 
-def _screened(result: Result) -> list[str]:
+def _screened(result: "Result") -> list[str]:
     some = "firm" in result.record.get("options", ())  # nothing is known of the others
     among, nobody = ("Of the firms screened, ", "none") if some else ("", "No firm")
     firms, market, unit = result["firms"], result.summary["screen"], currency(result)
     top, dominant = firms.iloc[0], firms["firm"][firms["dominant"]]
     most = " most:" * (len(firms) > 1 or not some)
-    if top["gain"] > 0.005:
+    if top["gain"] > HALF_A_CENT:
         gain = f"{amount(top['gain'], unit)} per hour over offers at cost"
         first = f"{among * bool(most)}{top['firm']} could gain{most} {'at least ' * (not top['exact'])}{gain}"
         first += f", for which consumers would pay {amount(top['consumer_cost'], unit)} more."
     else:
         first = f"{among}{nobody} {'was found to' if result.unproven else 'could'} gain over offers at cost."
-    if top["pivotal_share"] and top["gain"] > 0.005:
+    if top["pivotal_share"] and top["gain"] > HALF_A_CENT:
         first += (
             f" It is pivotal {top['pivotal_share']:.1%} of the time, which makes "
             f"{top['gain_pivotal'] / top['gain']:.0%} of that "
@@ -78,12 +82,12 @@ def _screened(result: Result) -> list[str]:
     return [first, f"{second} screened. {caution}"]
 
 
-def is_a_year(screen: Result) -> bool:
+def is_a_year(screen: "Result") -> bool:
     """Whether it has enough hours for the threshold of dominance."""
     return bool(screen.summary.loc["hours", "screen"] >= YEAR)
 
 
-def _solved(result: Result, firm: str, design: str, metrics: pd.Series) -> str:
+def _solved(result: "Result", firm: str, design: str, metrics: pd.Series) -> str:
     if design not in STRATEGIC:
         return _at_cost(firm, metrics, currency(result), "")
     gain, paid, most = metrics["gain"], metrics["gain_replayed"], metrics.get("profit_bound", nan) - metrics["profit"]
@@ -104,12 +108,12 @@ def _solved(result: Result, firm: str, design: str, metrics: pd.Series) -> str:
     elif design in result.unproven:
         said = f"{firm} can gain at least {amount(gain, currency(result))}, at most {amount(gain + most)}, not proven."
     said += f" Consumers pay {_bill(metrics, currency(result))}."
-    if paid < gain - max(0.005, SAME * abs(gain)):
+    if paid < gain - max(HALF_A_CENT, SAME * abs(gain)):
         return f"{said} A plain auction would not pay this: there the same offers gain {amount(paid)}."
     return f"{said} A plain auction pays this{'' if amount(paid) == amount(gain) else f' ({amount(paid)})'}."
 
 
-def _simulated(result: Result, firm: str, design: str, metrics: pd.Series) -> str:
+def _simulated(result: "Result", firm: str, design: str, metrics: pd.Series) -> str:
     if design not in STRATEGIC:
         return _at_cost(firm, metrics, currency(result), " per hour")
     intervals = result["intervals"].set_index(["design", "metric"])
@@ -122,7 +126,7 @@ def _simulated(result: Result, firm: str, design: str, metrics: pd.Series) -> st
     said += f" Consumers pay {_bill(metrics, currency(result))}. These are the plain auction's payments."
     if design in result.unproven:
         said += " The offers are not all proven best, so better ones may exist."
-    if metrics["profit"] > metrics.get("profit_bound", nan) + 0.005:
+    if metrics["profit"] > metrics.get("profit_bound", nan) + HALF_A_CENT:
         said += " profit_bound is below the profit, since it bounds only what the firm could plan for."
     return said
 
@@ -137,5 +141,5 @@ def _at_cost(firm: str, metrics: pd.Series, unit: str | None, per: str) -> str:
 
 def _bill(metrics: pd.Series, unit: str | None) -> str:
     more, bill = metrics["consumer_cost"], metrics["consumer_payment"]
-    change = f"{amount(abs(more), unit)} {'more' if more > -0.005 else 'less'}"
+    change = f"{amount(abs(more), unit)} {'more' if more > -HALF_A_CENT else 'less'}"
     return f"{change} ({amount(bill)} against {amount(bill - more)})"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mkt.memory import give_back
-from mkt.results.result import Tables, joined_rows
+from mkt.results.tables import Tables, joined_rows
 
 LARGE_BYTES = 2**20  # of a column; smaller ones are not worth a call to the allocator
 

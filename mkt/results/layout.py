@@ -7,12 +7,12 @@ from itertools import groupby, zip_longest
 
 from rich.cells import cell_len
 
-GAP = 3  # between columns
+COLUMN_SPACE = 3  # between columns
 PHRASE = 24  # a longer cell may be wrapped at its spaces
 
 
 @dataclass(frozen=True)
-class Column:
+class PrintedColumn:
     name: str
     cells: list[str]
     numeric: bool
@@ -23,13 +23,13 @@ class Column:
         return max(map(cell_len, [self.name, *self.cells]))
 
 
-Part = str | list[Column]  # a line of text, or a table
+Printed = str | list[PrintedColumn]  # a line of text, or a table
 
 
-def fitted(columns: list[Column], width: int) -> Iterator[Part]:
+def fitted(columns: list[PrintedColumn], width: int) -> Iterator[Printed]:
     """The table whole, or else a few columns at a time, or else with its first labels as headings, or else as lines."""
     labels, values = [one for one in columns if one.label], [one for one in columns if not one.label]
-    room = width - sum(one.width + GAP for one in labels)
+    room = width - sum(one.width + COLUMN_SPACE for one in labels)
     if _width(columns) <= width or not columns[0].cells:
         yield columns if _width(columns) <= width else ", ".join(one.name for one in columns)
     elif values and all(_narrowest(one) <= room for one in values) and _roomy(labels, values, room):
@@ -46,16 +46,16 @@ def fitted(columns: list[Column], width: int) -> Iterator[Part]:
             yield from (f"{one.name}: {one.cells[row]}" for one in columns)
 
 
-def lines_of(columns: list[Column], *, ruled: bool) -> list[str]:
+def lines_of(columns: list[PrintedColumn], *, ruled: bool) -> list[str]:
     """The names, a rule, and the rows. Unless it is `ruled`, it is drawn in ASCII."""
     widths = [max(cell_len(line) for cell in (one.name, *one.cells) for line in cell.split("\n")) for one in columns]
 
-    def padded(text: str, column: Column, width: int) -> str:
+    def padded(text: str, column: PrintedColumn, width: int) -> str:
         spaces = " " * (width - cell_len(text))
         return spaces + text if column.numeric else text + spaces
 
     head, *rows = (
-        (" " * GAP if ruled else " | ").join(map(padded, line, columns, widths))
+        (" " * COLUMN_SPACE if ruled else " | ").join(map(padded, line, columns, widths))
         for row in zip(*([one.name, *one.cells] for one in columns), strict=True)
         for line in zip_longest(*(cell.split("\n") for cell in row), fillvalue="")
     )
@@ -73,24 +73,24 @@ def wrapped(text: str, width: int) -> list[str]:
     return lines
 
 
-def _width(columns: list[Column]) -> int:
-    return sum(one.width + GAP for one in columns) - GAP
+def _width(columns: list[PrintedColumn]) -> int:
+    return sum(one.width + COLUMN_SPACE for one in columns) - COLUMN_SPACE
 
 
-def _narrowest(column: Column) -> int:
+def _narrowest(column: PrintedColumn) -> int:
     if column.width <= PHRASE:
         return column.width
     return max(PHRASE, cell_len(column.name), *(cell_len(word) for cell in column.cells for word in cell.split(" ")))
 
 
-def _roomy(labels: list[Column], values: list[Column], room: int) -> bool:
+def _roomy(labels: list[PrintedColumn], values: list[PrintedColumn], room: int) -> bool:
     """Labels that leave room for one column at a time are better as headings, if rows share them."""
     shared = len(labels) > 1 and 2 * len(list(groupby(labels[0].cells))) <= len(labels[0].cells)
     return not shared or len(_groups(values, room)) <= max(2, len(values) // 2)
 
 
-def _groups(values: list[Column], room: int) -> list[list[Column]]:
-    groups: list[list[Column]] = []
+def _groups(values: list[PrintedColumn], room: int) -> list[list[PrintedColumn]]:
+    groups: list[list[PrintedColumn]] = []
     for column in values:
         if column.width > room:
             groups.append([replace(column, cells=["\n".join(wrapped(cell, room)) for cell in column.cells])])

@@ -1,17 +1,20 @@
 """What a notebook shows of a result. Any text may come from a user's file, so all of it is escaped."""
 
 from html import escape
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mkt.results.findings import findings
-from mkt.results.result import Result
 from mkt.results.terminal import MOST_ROWS, figure, printable, variants
+
+if TYPE_CHECKING:
+    from mkt.results.result import Result
 
 MOST_NOTES = 10
 
 
-def html(result: Result) -> str:
+def html(result: "Result") -> str:
     parts = [f"<p><strong>{_text(result.title)}</strong></p>"]
     if len(result.tables.get("summary", ())):
         parts += [f"<p>{_text(line)}</p>" for line in findings(result)]

@@ -6,15 +6,18 @@ import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mkt.errors import listed
 from mkt.results.findings import findings, firms_of, is_a_year
-from mkt.results.layout import Column, fitted, lines_of, wrapped
-from mkt.results.result import LABELS, Result, wide
+from mkt.results.layout import PrintedColumn, fitted, lines_of, wrapped
+from mkt.results.tables import LABELS, wide
+
+if TYPE_CHECKING:
+    from mkt.results.result import Result
 
 MOST_ROWS = 40
 MOST_SCENARIOS = 200
@@ -22,7 +25,6 @@ MOST_COLUMNS = 12
 SWEPT_METRICS = 5
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
-HIDDEN = 0.005  # what two decimals round to nothing
 NOT_PROVEN = "not proven"
 MEANS = "Means per hour; profit_bound and gap are those of planned_profit"
 FINE = (
@@ -67,7 +69,7 @@ SHOWN = {
 GENERATED = {
     "validation": "Validation loss: mean squared distance, in MW², of 20 % held out to the nearest of k centres"
 }
-Section = tuple[str, pd.DataFrame]
+TitledTable = tuple[str, pd.DataFrame]
 
 
 def _width() -> int | None:
@@ -109,7 +111,7 @@ def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> 
     rows = frame.head(most_rows).to_dict("records")
     last_label = max((place for place, name in enumerate(frame) if name in ROW_LABELS), default=0)
     columns = [
-        Column(
+        PrintedColumn(
             printable(name),
             [figure(row[name], row.get("metric", name)) for row in rows],
             numeric=frame[name].dtype.kind in "fi",
@@ -130,7 +132,7 @@ def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> 
         print_text(f"... and {len(frame) - most_rows:,} more rows.")
 
 
-def _print_columns(columns: list[Column]) -> None:
+def _print_columns(columns: list[PrintedColumn]) -> None:
     """Where the output cannot take a ruled line, the columns are parted by bars."""
     ruled = (sys.stdout.encoding or "utf").lower().startswith("utf")
     head, rule, *rows = lines_of(columns, ruled=ruled)
@@ -138,7 +140,7 @@ def _print_columns(columns: list[Column]) -> None:
     _print([rule, *rows])
 
 
-def show(result: Result) -> None:
+def show(result: "Result") -> None:
     print_text(printable(result.title), "bold")
     for line in findings(result):
         print_text(printable(line))
@@ -155,7 +157,7 @@ def show(result: Result) -> None:
             print_text(f"The table 'causes' has all {len(causes):,}.")
 
 
-def show_scenarios(result: Result) -> None:
+def show_scenarios(result: "Result") -> None:
     print_text(printable(result.title), "bold")
     for name in result.tables:
         table = result[name]
@@ -168,7 +170,7 @@ def show_scenarios(result: Result) -> None:
             print_table(f"{name.capitalize()}: {value.replace('_', ' ')}, MW", shown, MOST_SCENARIOS)
 
 
-def variants(sweep: Result, metrics: Sequence[str] = ()) -> pd.DataFrame:
+def variants(sweep: "Result", metrics: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each variant and design, by default with the first metrics."""
     summary = sweep["summary"]
     metrics = list(metrics or summary["metric"].unique()[:SWEPT_METRICS])
@@ -178,7 +180,7 @@ def variants(sweep: Result, metrics: Sequence[str] = ()) -> pd.DataFrame:
     )
 
 
-def side_by_side(compared: Result) -> pd.DataFrame:
+def side_by_side(compared: "Result") -> pd.DataFrame:
     table, names = wide(compared["summary"], "result", "value"), compared["summary"]["result"].unique()
     doubted = [
         [name for name in names if design in compared.unproven_in({"result": name})] for design in table["design"]
@@ -193,7 +195,7 @@ def side_by_side(compared: Result) -> pd.DataFrame:
     )
 
 
-def differences(result: Result) -> pd.DataFrame:
+def differences(result: "Result") -> pd.DataFrame:
     """Those between the designs of a simulation, or between compared results."""
     table = result["differences"]
     doubted = table[["design", "against"]].isin(result.unproven).any(axis=1)
@@ -201,7 +203,7 @@ def differences(result: Result) -> pd.DataFrame:
     return _remarked(table.drop(columns=["proven", "least", "most"], errors="ignore"), remarks)
 
 
-def ranking(screen: Result) -> pd.DataFrame:
+def ranking(screen: "Result") -> pd.DataFrame:
     """A screen's firms, with a word for those that are marked."""
     firms, pivotal = screen["firms"], "dominant" if is_a_year(screen) else "often pivotal"
     bounds = ["gain_bound"] * ("gain_bound" in firms and not firms["exact"].all())
@@ -217,7 +219,7 @@ def _remarked(table: pd.DataFrame, remarks: list[str]) -> pd.DataFrame:
     return table.assign(remark=remarks) if any(remarks) else table
 
 
-def _sections(result: Result) -> Iterator[Section]:
+def _sections(result: "Result") -> Iterator[TitledTable]:
     if result.command == "sweep":
         yield "Comparison; the table 'summary' has every metric", variants(result)
         return
@@ -271,7 +273,7 @@ def _sections(result: Result) -> Iterator[Section]:
         yield title, wide(prices, "node", "price")
 
 
-def _through_time(result: Result) -> Iterator[Section]:
+def _through_time(result: "Result") -> Iterator[TitledTable]:
     prices = result["prices"].query("stage == 'day_ahead'").drop(columns=["stage", "price_low", "price_high"])
     yield "Day-ahead prices", wide(prices, "design", "price")
     if "levels" in result.tables:

@@ -1,8 +1,10 @@
 """Money in words."""
 
 from math import isfinite
+from typing import TYPE_CHECKING
 
-from mkt.results.result import Result
+if TYPE_CHECKING:
+    from mkt.results.result import Result
 
 
 def amount(value: float, unit: str | None = None) -> str:
@@ -11,7 +13,7 @@ def amount(value: float, unit: str | None = None) -> str:
     return f"{number} {unit}" if unit else number
 
 
-def currency(result: Result, per: str = "") -> str | None:
+def currency(result: "Result", per: str = "") -> str | None:
     """The name of the money, if all of the result has the same one."""
     name = result.record.get("currency") or result.record.get("case", {}).get("market", {}).get("currency")
     return name + per if name and not {"market", "market.currency"} & set(result.varied) else None

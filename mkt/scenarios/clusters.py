@@ -20,10 +20,11 @@ def _thread_pools() -> Any:
 
 def _labels(points: Floats, k: int, seed: int, starts: int) -> Ints:
     """On one thread, since sums in several are rounded in an order that depends on the machine."""
+    from sklearn import config_context
     from sklearn.cluster import KMeans
 
     random = np.random.RandomState(np.random.MT19937(seed))
-    with _thread_pools().limit(limits=1):
+    with _thread_pools().limit(limits=1), config_context(assume_finite=True, skip_parameter_validation=True):
         return np.asarray(KMeans(k, n_init=starts, random_state=random).fit(points).labels_)
 
 

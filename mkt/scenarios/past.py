@@ -17,7 +17,7 @@ MINUTE, HOUR, DAY = np.timedelta64(1, "m"), np.timedelta64(1, "h"), np.timedelta
 YEAR_DAYS = 365
 PLANNED_IMBALANCES = 7  # with each forecast error; the intraday curve is chosen again later, on more
 TRAINING_STARTS = 4  # of k-means, of which the best is kept
-Window = tuple[int, int]  # positions in the history: the first, and one past the last
+TrainingSpan = tuple[int, int]  # positions in the history: the first, and one past the last
 
 
 def starts_of(history: "xr.Dataset", minutes: int) -> NDArray[np.datetime64]:
@@ -94,7 +94,7 @@ class Past:
         first, last = self._windows(hours)
         return np.asarray(hours[last > first])
 
-    def window(self, hour: int) -> Window:
+    def window(self, hour: int) -> TrainingSpan:
         first, last = self._windows(np.array([hour]))
         return int(first[0]), int(last[0])
 
@@ -105,7 +105,7 @@ class Past:
             end = (self.times[hours].astype("datetime64[D]") - DAY).astype(self.times.dtype)
         return np.searchsorted(self.times, end - self.training), np.searchsorted(self.times, end)
 
-    def surprises(self, window: Window) -> Floats:
+    def surprises(self, window: TrainingSpan) -> Floats:
         """Each hour's forecast errors and imbalances, side by side."""
         hours = slice(*window)
         return np.hstack([self.demand[hours] - self.forecast[hours], self.imbalance[hours]])

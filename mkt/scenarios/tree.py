@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mkt.arrays import Floats
-from mkt.case.checks.common import ROUNDING
+from mkt.case.checks.common import SHARE_TOLERANCE
 from mkt.case.checks.gates import DEFAULT_BRANCHES
 from mkt.case.load import CaseFile
 from mkt.case.reading.source import Key
@@ -169,7 +169,7 @@ class Tree:
 
     def _rescaled(self, key: Key, given: list[float | None]) -> Floats:
         weights = np.array([1 / len(given) if weight is None else weight for weight in given])
-        if abs(weights.sum() - 1) > ROUNDING:
+        if abs(weights.sum() - 1) > SHARE_TOLERANCE:
             self.notes.append(
                 f"{'.'.join(map(str, key))}: the probabilities sum to {weights.sum():g}; they were rescaled."
             )

@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from mkt.arrays import Floats, Sparse
+from mkt.arrays import Floats, Ints, Sparse
 from mkt.errors import InfeasibleError, SolverError
 from mkt.solver.highs import Option, Status, checked, lent, load, run, set_options
 from mkt.solver.program import Program
 
-Bounds = tuple[Floats, Floats]
+Ends = tuple[Floats, Floats]
 ZERO_DUAL = 2e-7  # just above HiGHS's own dual feasibility tolerance
 GIVING_WAY = 4  # tolerances; along a path of lines, several offers can each be off by one
 PRESOLVE_FROM = 20_000  # columns; on smaller models presolve costs more than it saves
@@ -48,8 +49,8 @@ class Solver:
         self._columns = np.arange(columns, dtype=np.int32)
         self._rows = np.arange(rows, dtype=np.int32)
         self.cost = program.cost
-        self.bounds: Bounds = program.lower, program.upper
-        self.row_bounds: Bounds = program.row_lower, program.row_upper
+        self.bounds: Ends = program.lower, program.upper
+        self.row_bounds: Ends = program.row_lower, program.row_upper
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self.bounds = lower, upper
@@ -129,7 +130,22 @@ class Solver:
             self.set_row_bounds(*row_bounds)
 
 
-def _tight(bounds: Bounds, duals: Floats, zero: float) -> Bounds:
+def least_excess(program: Program, rows: Ints) -> Floats:
+    """By how much the upper limits of some rows must rise, the least in all, for the programme to be feasible."""
+    count, width = len(rows), len(program.cost)
+    excess = sparse.coo_array((-np.ones(count), (rows, np.arange(count))), shape=(len(program.row_lower), count))
+    elastic = Program(
+        sparse.hstack([program.matrix, excess], format="csc"),
+        np.append(np.zeros(width), np.ones(count)),
+        np.append(program.lower, np.zeros(count)),
+        np.append(program.upper, np.full(count, np.inf)),
+        program.row_lower,
+        program.row_upper,
+    )
+    return Solver(elastic).solve().point[width:]
+
+
+def _tight(bounds: Ends, duals: Floats, zero: float) -> Ends:
     lower, upper = bounds
     at_upper = (duals < -zero) & np.isfinite(upper)
     at_lower = (duals > zero) & np.isfinite(lower)

@@ -1,6 +1,5 @@
 """Maximising a mixed-integer model, in a way that does not depend on the units of its data."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,7 @@ from mkt.arrays import Bools, Floats
 from mkt.errors import InfeasibleError, SolverError
 from mkt.solver import deadline
 from mkt.solver.builder import Builder
-from mkt.solver.highs import FEASIBLE, Option, Status, checked, load, run
+from mkt.solver.highs import FEASIBLE, Option, Status, load, run
 from mkt.solver.lp import Solver
 from mkt.solver.program import Program
 
@@ -25,7 +24,8 @@ COLUMN_SIZE = 16.0
 ROW_SIZE = 16.0
 OBJECTIVE_SIZE = 1e4
 ABSOLUTE_GAP = 1e-7  # in the scaled objective
-ENDINGS = Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit  # the last is that of a limit on nodes
+Mixed = tuple[Program, Bools]  # a minimisation, and which of its columns are integers
+ENDINGS = Status.kOptimal, Status.kTimeLimit
 # On models this small, presolve, sub-MIP heuristics and restarts take longer than the search that they shorten.
 QUICK: dict[str, Option] = {
     "presolve": "off",
@@ -37,11 +37,6 @@ QUICK: dict[str, Option] = {
     "mip_detect_symmetry": False,
     "mip_allow_cut_separation_at_nodes": False,
 }
-
-
-# With hundreds of binaries that tie, strong branching and the remaining heuristics take most of the time.
-LEAN: dict[str, Option] = {"mip_pscost_minreliable": 0, "mip_heuristic_effort": 0.0}
-PRESOLVED = LEAN | {"presolve": "on"}
 
 
 @dataclass(frozen=True)
@@ -66,19 +61,9 @@ class Optimum:
     proven: bool
 
 
-def maximise(
-    builder: Builder,
-    limits: Limits,
-    *,
-    quick: bool = True,
-    tuning: dict[str, Option] | None = None,
-    start: Callable[[], Floats | None] | None = None,
-) -> Optimum:
-    """Search, then fix the integers and solve the rest again, so that the point meets every row without their slack.
-
-    `start` may find a feasible point. It is asked only if the relaxation does not settle the matter.
-    """
-    original, integer = builder.program(), builder.integer
+def maximise(model: Builder | Mixed, limits: Limits, *, quick: bool = True) -> Optimum:
+    """Search, then fix the integers and solve the rest again, so that the point meets every row without their slack."""
+    original, integer = (model.program(), model.integer) if isinstance(model, Builder) else model
     program, column_unit, objective_unit = scaled(original, integer)
     if limits.known is not None:
         with suppress(SolverError):  # the search itself says what is wrong
@@ -92,15 +77,9 @@ def maximise(
         "small_matrix_value": EPSILON,
         "presolve_rule_off": AGGREGATOR,
         **(QUICK if quick else {}),
-        **(tuning or {}),
     }
-    first = start() if start else None
     deadline.check()
     highs = load(program, integer, **options, time_limit=deadline.seconds_left(limits.seconds))
-    if first is not None:
-        checked(
-            highs.setSolution(len(first), np.arange(len(first), dtype=np.int32), first / column_unit), "take a start"
-        )
     status = run(highs)
     if status not in ENDINGS:
         # One verdict is not final on a model whose every solution sits on a tie.

@@ -16,7 +16,7 @@ LEAST_PROGRESS = 1e-6  # of a child, so that the other's still counts in their p
 
 
 @dataclass(frozen=True, order=True)
-class Node:
+class SearchNode:
     """`alive` are the pieces that may matter, in the order of their groups. They all meet the polyhedron `checked`."""
 
     shortfall: float  # minus the bound, so that a heap gives the best first
@@ -40,8 +40,8 @@ class Rated:
     pairs: Pairs | None
     vertices: Vertices | None
 
-    def child(self, bound: float, box: Floats, alive: Ints) -> Node:
-        return Node(-bound, box, self.box, alive, self.pairs, self.vertices)
+    def child(self, bound: float, box: Floats, alive: Ints) -> SearchNode:
+        return SearchNode(-bound, box, self.box, alive, self.pairs, self.vertices)
 
     @property
     def bound(self) -> float:

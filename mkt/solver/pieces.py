@@ -15,8 +15,8 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
-from mkt.solver.nodes import Node, Rated, best_cut
-from mkt.solver.regions import FEW_GROUPS, NEVER, ROUNDINGS, Pieces, Region
+from mkt.solver.nodes import Rated, SearchNode, best_cut
+from mkt.solver.regions import FEW_GROUPS, NEVER, NODE_EXCESS, Pieces, Region
 from mkt.solver.vertices import Vertices
 
 NODES_PER_GROUP = 1000  # after which the search gives up
@@ -49,10 +49,10 @@ def best_pieces(groups: int, group: Ints, base: Floats, regions: Sequence[Region
 
     Whatever the tolerances on the forms, values that differ by more than a few times `same` never pass for equal.
     """
-    return _Search(Pieces(groups, group, base, regions), limits, same).run()
+    return _BranchAndBound(Pieces(groups, group, base, regions), limits, same).run()
 
 
-class _Search:
+class _BranchAndBound:
     def __init__(self, pieces: Pieces, limits: Limits, same: float) -> None:
         self._pieces, self._limits = pieces, limits
         self._value = self._bound = NEVER if limits.known is None else limits.known  # the bound of what is pruned
@@ -60,13 +60,15 @@ class _Search:
         self._tried, self._dives = set[bytes](), DIVES
         blur = np.zeros(len(pieces.groups))
         np.maximum.at(blur, pieces.group, (pieces.weight * pieces.tolerance[pieces.term]).sum(axis=1))
-        self._blur = ROUNDINGS * min(float(blur.sum()), same)
+        self._blur = NODE_EXCESS * min(float(blur.sum()), same)
 
     def run(self) -> Best:
         """Dive from the best open node to a leaf, again and again."""
         pieces, end = self._pieces, time.perf_counter() + deadline.seconds_left(self._limits.seconds)
-        root = Node(-np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable"))
-        waiting: list[Node] = []
+        root = SearchNode(
+            -np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable")
+        )
+        waiting: list[SearchNode] = []
         children = [root]
         for _ in range(NODES_PER_GROUP * len(pieces.groups)):
             if not (children or waiting) or time.perf_counter() > end:
@@ -101,7 +103,7 @@ class _Search:
         self._bound = float(bounds.max(where=~kept, initial=self._bound))
         return kept
 
-    def _rated(self, node: Node) -> Rated | None:
+    def _rated(self, node: SearchNode) -> Rated | None:
         """Drop the pieces that miss the node or fall short, shrink it to those that are left, and repeat."""
         pieces, box, checked, alive = self._pieces, node.box, node.checked, node.alive
         pairs, vertices, first_round = node.pairs, node.vertices, True
@@ -141,7 +143,9 @@ class _Search:
             hull = pieces.hull(alive, first, box)
             if vertices is not None:
                 plane = pieces.parts[0]
-                hull[plane] = np.minimum(hull[plane], vertices.forms.max(axis=1) + ROUNDINGS * pieces.tolerance[plane])
+                hull[plane] = np.minimum(
+                    hull[plane], vertices.forms.max(axis=1) + NODE_EXCESS * pieces.tolerance[plane]
+                )
             if (hull >= box - pieces.tolerance).all():
                 break
             box, checked = hull, box
@@ -160,7 +164,7 @@ class _Search:
         """The same with each piece only where it holds, which is exact in the plane. Also the vertices still in play,
         unless one is off the steps: the best point on them could then lie anywhere."""
         pieces, plane = self._pieces, self._pieces.parts[0]
-        inside = (vertices.forms <= (box + ROUNDINGS * pieces.tolerance)[plane, None]).all(axis=0)
+        inside = (vertices.forms <= (box + NODE_EXCESS * pieces.tolerance)[plane, None]).all(axis=0)
         vertices, starts = vertices.some(inside), np.searchsorted(group, pieces.groups)
         heights = vertices.heights.take(vertices.place[alive], 0) + pieces.base[alive, None]
         best = np.maximum.reduceat(heights, starts[:-1])
@@ -207,7 +211,7 @@ class _Search:
             with_it[open_] = np.maximum.reduceat(np.minimum(paired[:, open_], most[:, None]), starts).sum(axis=0)
         self._try(chosen)
 
-    def _visit(self, given: Node) -> list[Node]:
+    def _visit(self, given: SearchNode) -> list[SearchNode]:
         """A node's children, the more promising first."""
         if self._pruned(-given.shortfall) or not (node := self._rated(given)):
             return []
@@ -261,11 +265,11 @@ class _Search:
             if point is not None and value > self._value and pieces.on_steps(point):
                 self._value, self._bound, self._found = value, max(self._bound, value), (chosen, point)
 
-    def _split_at_a_side(self, node: Rated, sides: Floats, clashing: Bools) -> list[Node]:
+    def _split_at_a_side(self, node: Rated, sides: Floats, clashing: Bools) -> list[SearchNode]:
         target = self._cutoff if self._value > NEVER else node.bound - abs(node.bound) - 1  # until a point is found
         return self._split(node, *best_cut(self._pieces, node, sides, clashing, target))
 
-    def _split(self, node: Rated, form: int, cut: float, bounds: Sequence[float]) -> list[Node]:
+    def _split(self, node: Rated, form: int, cut: float, bounds: Sequence[float]) -> list[SearchNode]:
         """Up to the cut, and beyond it. The sliver between them is within the tolerance of one or the other."""
         below, above = (node.child(bound, node.box.copy(), node.alive) for bound in bounds)
         below.box[form], above.box[self._pieces.opposite[form]] = cut, -cut - 2 * self._pieces.tolerance[form]

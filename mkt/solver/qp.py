@@ -17,7 +17,7 @@ from mkt.solver.program import Program
 WIDENING = 4.0  # each chord reaches this many times as far from the centre as the one before
 SHORTEST_CHORD = 1e-6
 AT_BOUND = 1e-9
-FINE = 1e-9  # the guess must be better than the tolerance of the conditions that it has to meet
+GUESS_TOLERANCE = 1e-9  # the guess must be better than the tolerance of the conditions that it has to meet
 SMALLEST_ENTRY = 1e-12  # HiGHS drops smaller entries of a matrix, and by default those up to 1e-9
 MOST_ROUNDS = 60
 
@@ -32,7 +32,10 @@ def minimise(program: Program, curvature: Floats) -> Floats:
     if not len(squared):
         return Solver(program).solve().point
     chords = _with_chords(program, curvature)
-    solver, centre = Solver(chords, dual_feasibility_tolerance=FINE), np.clip(0.0, program.lower, program.upper)
+    solver, centre = (
+        Solver(chords, dual_feasibility_tolerance=GUESS_TOLERANCE),
+        np.clip(0.0, program.lower, program.upper),
+    )
     for _ in range(MOST_ROUNDS):
         solver.set_row_bounds(*(np.append(ends, centre[squared]) for ends in (program.row_lower, program.row_upper)))
         centre = solver.solve(np.append(program.cost + curvature * centre, chords.cost[size:])).point[:size]
@@ -83,17 +86,3 @@ def _binding(lower: Floats, upper: Floats, values: Floats) -> tuple[Floats, Floa
 def linearised(program: Program, curvature: Floats, point: Floats) -> Program:
     """The linear programme of the slopes at a point. It has the same duals, if that point is the optimum."""
     return replace(program, cost=program.cost + curvature * point)
-
-
-def with_sums(program: Program, sums: sparse.sparray, most: float) -> Program:
-    """The programme with one more column for each row of `sums`, equal to that row times the other columns."""
-    count = sums.shape[0]
-    matrix = sparse.block_array([[program.matrix, None], [sums, -sparse.eye_array(count)]], format="csc")
-    parts = (
-        (program.cost, 0.0),
-        (program.lower, -most),
-        (program.upper, most),
-        (program.row_lower, 0.0),
-        (program.row_upper, 0.0),
-    )
-    return Program(matrix, *(np.append(values, np.full(count, more)) for values, more in parts))

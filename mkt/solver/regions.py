@@ -14,7 +14,7 @@ from mkt.solver.forms import Space
 from mkt.solver.lp import Solver
 from mkt.solver.program import Program
 
-ROUNDINGS = 4  # tolerances by which a node may exceed a piece
+NODE_EXCESS = 4  # tolerances by which a node may exceed a piece
 PADDING = 6  # times as many rows, up to which groups filled to one length are quicker to go through than ragged ones
 FEW_GROUPS = 4  # with no more to settle, it pays to go by their pieces
 FEW_PIECES = 200  # of a group, that are looked at before all the others
@@ -214,7 +214,7 @@ class Pieces:
             return point, float(self.base[pieces].sum() + slope @ point)
         rows, solver = self._lp
         lower, upper = -box[self.opposite[rows]], box[rows]
-        if (lower > upper + ROUNDINGS * self.tolerance[rows]).any():
+        if (lower > upper + NODE_EXCESS * self.tolerance[rows]).any():
             return None, -np.inf
         for room in (0.0, self.tolerance[rows]):  # sides that meet in a point may miss each other by rounding
             solver.set_row_bounds(np.minimum(lower, upper) - room, np.maximum(lower, upper) + room)
@@ -242,7 +242,7 @@ class Pieces:
     def on_steps(self, point: Floats) -> bool:
         values = self.matrix @ point
         return all(
-            np.abs(whole - (whole / space.step).round() * space.step).max() <= ROUNDINGS * space.tolerance
+            np.abs(whole - (whole / space.step).round() * space.step).max() <= NODE_EXCESS * space.tolerance
             for space, part in zip(self.spaces, self.parts, strict=True)
             if space.step and len(whole := values[part][space.forms.whole])
         )

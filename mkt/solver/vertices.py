@@ -7,10 +7,10 @@ import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.solver.forms import Space
-from mkt.solver.regions import NEVER, ROUNDINGS, Pieces
+from mkt.solver.regions import NEVER, NODE_EXCESS, Pieces
 
 MOST_LINES, MOST_HEIGHTS = 100, 300_000
-PARALLEL = 1e-9
+PARALLEL_WITHIN = 1e-9
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Vertices:
             return None
         forms, heights = space.forms.matrix @ points, pieces.plane[1][alive] @ points
         outside = np.zeros(heights.shape, dtype=bool)
-        for side, least in compress(zip(sides.T, forms - ROUNDINGS * space.tolerance, strict=True), real.any(axis=0)):
+        for side, least in compress(zip(sides.T, forms - NODE_EXCESS * space.tolerance, strict=True), real.any(axis=0)):
             outside |= side[:, None] < least
         np.putmask(heights, outside, NEVER)
         place = np.zeros(len(pieces.group), dtype=np.int32)
@@ -53,7 +53,7 @@ class Vertices:
         if not space.step:
             return True
         off = self.points - np.rint(self.points / space.step) * space.step
-        return bool(np.abs(off).max(initial=0.0) <= ROUNDINGS * space.tolerance)
+        return bool(np.abs(off).max(initial=0.0) <= NODE_EXCESS * space.tolerance)
 
 
 def _crossings(space: Space, sides: Floats, real: Bools, box: Floats) -> Floats | None:
@@ -66,10 +66,10 @@ def _crossings(space: Space, sides: Floats, real: Bools, box: Floats) -> Floats 
         return None
     (a, b), level = forms.matrix[np.minimum(form, forms.opposite[form])[lines]].T, level[lines]
     determinant = np.outer(a, b) - np.outer(b, a)
-    one, other = np.nonzero(determinant > PARALLEL)
+    one, other = np.nonzero(determinant > PARALLEL_WITHIN)
     points = np.array([level[one] * b[other] - level[other] * b[one], a[one] * level[other] - a[other] * level[one]])
     points /= determinant[one, other]
-    points = points[:, (forms.matrix @ points <= box[:, None] + ROUNDINGS * tolerance).all(axis=0)]
+    points = points[:, (forms.matrix @ points <= box[:, None] + NODE_EXCESS * tolerance).all(axis=0)]
     return np.asarray(points[:, _distinct(points[0], points[1], tolerance)])
 
 

@@ -1,4 +1,4 @@
-"""One module per study, named after it: a case in, a `Result` out. Each has `DESIGNS`, `preview` and `run`."""
+"""A case in, a `Result` out. The module of each `study` has `DESIGNS`, `preview` and `run`."""
 
 from importlib import import_module
 from types import ModuleType
@@ -11,13 +11,21 @@ if TYPE_CHECKING:
 
 
 def study_of(file: "CaseFile") -> ModuleType:
-    return import_module(f"mkt.studies.{file.case.study}")
+    return import_module(
+        "mkt.studies.run" if file.case.study == "offering" else f"mkt.studies.papers.{file.case.study}"
+    )
 
 
 def solve(file: "CaseFile", options: "Options") -> "Result":
+    if options.extend and file.case.study not in ("offering", "clearing"):
+        raise file.error(("study",), f"the {file.case.study} study cannot honour added rows. Leave extend out.")
+    refuse_series(file)
+    result: Result = study_of(file).run(file, options)
+    return result
+
+
+def refuse_series(file: "CaseFile") -> None:
     if (varying := file.case.over_time.varying) and not file.case.has_periods:
         fix = "Give periods.count, use `mkt simulate`, or give" if file.case.study == "offering" else "Give"
         problem = "changes with time, and `mkt run` solves a single period."
         raise file.error(("series", varying[0]), f"{problem} {fix} each name a single number.")
-    result: Result = study_of(file).run(file, options)
-    return result

@@ -6,7 +6,8 @@ import pandas as pd
 from mkt.arrays import Bools, Floats
 from mkt.case.load import CaseFile
 from mkt.inputs.cells import Dialect
-from mkt.results.result import Result, Tables
+from mkt.results.result import Result
+from mkt.results.tables import Tables
 from mkt.studies.periods import Periods, covered, periods_of
 
 UNNAMED = "(none)"

@@ -11,13 +11,14 @@ from mkt.case.load import CaseFile
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.span import Span, iso
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Stores
-from mkt.market.system import Scenarios, System
+from mkt.market.system import System
 from mkt.market.timeline import Timeline
-from mkt.results.result import Axis
+from mkt.results.tables import Axis
 from mkt.scenarios.past import Past
 from mkt.studies.periods import Periods, covered, periods_of
-from mkt.studies.simulation.setup import ground_of
+from mkt.studies.simulate.setup import inputs_of
 
 
 @dataclass(frozen=True)
@@ -87,15 +88,15 @@ def horizon_of(file: CaseFile, history: Path | None, dialect: Dialect, span: Spa
 
 
 def _of_history(file: CaseFile, history: Path | None, dialect: Dialect, span: Span) -> Horizon:
-    ground = ground_of(file, history, dialect, span, learns=False, counted=True)
-    past, chosen = ground.past, ground.past.playable
+    given = inputs_of(file, history, dialect, span, learns=False, counted=True)
+    past, chosen = given.past, given.past.playable
     if times := file.case.simulation.times:
         wanted = np.array(times, dtype=past.times.dtype)
         if not len(chosen := chosen[np.isin(past.times[chosen], wanted)]):
             raise file.error(("simulation", "times"), "none of these is among the periods that were chosen.")
-    needs, notes = Needs(ground.periods.timeline, past.demand, past.imbalance), [*ground.notes, *_start_notes(file)]
-    synthetic = bool(ground.history.attrs["synthetic"])
-    return Horizon(ground.periods, needs, chosen, past.times[chosen], past.minutes, ground.hashes, notes, synthetic)
+    needs, notes = Needs(given.periods.timeline, past.demand, past.imbalance), [*given.notes, *_start_notes(file)]
+    synthetic = bool(given.history.attrs["synthetic"])
+    return Horizon(given.periods, needs, chosen, past.times[chosen], past.minutes, given.hashes, notes, synthetic)
 
 
 def _start_notes(file: CaseFile) -> list[str]:

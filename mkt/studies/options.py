@@ -1,8 +1,9 @@
 """What the user chooses beside the case."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
+from typing import Any
 
 from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
@@ -18,6 +19,7 @@ class Options:
     ties: str | None = None
     time_limit: float | None = None
     dialect: Dialect = field(default_factory=Dialect)
+    extend: Callable[[Any], object] | None = None  # is given the linopy model, and adds rows to it
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mkt.arrays import Bools, Floats
-from mkt.case.blocks import Shares, Supply, Terms, terms_of
+from mkt.case.blocks import Shares, SupplyOverTime, Terms, terms_of
 from mkt.case.dataset import to_dataset
 from mkt.case.load import CaseFile
 from mkt.case.schema.sections import MOST_PERIODS
@@ -32,7 +32,7 @@ class Periods:
 
     dataset: xr.Dataset
     timeline: Timeline
-    supply: Supply  # what the timeline's blocks follow
+    supply: SupplyOverTime  # what the timeline's blocks follow
     demand: Floats | None
     net_export: Floats | None
     imbalance: Floats | None
@@ -65,7 +65,7 @@ def periods_of(
     }
     if both := sorted(changing & case.weather_driven):
         raise file.error(("series", "available"), f"'{both[0]}' is weather-driven in the scenarios too. Keep one.")
-    supply = Supply(terms, table, (Shares.of(shares, list(case.units)),) if shares else ())
+    supply = SupplyOverTime(terms, table, (Shares.of(shares, list(case.units)),) if shares else ())
     if case.over_time.varies("fuel_prices"):
         notes = _check_costs(file, terms, table, periods, needed)
     dataset = to_dataset(case, {fuel: float(price[needed].mean()) for fuel, price in prices.items()})

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from mkt.case.arrays import Labelled
 from mkt.market import demand
 from mkt.market.lines import Lines
+from mkt.market.parts import Blocks, Buyers, Rules, Scenarios
 from mkt.market.storage import Stores
-from mkt.market.system import Blocks, Buyers, Rules, Scenarios, System
+from mkt.market.system import System
 
 
-def system_of(case: Labelled) -> System:
+def system_of(case: xr.Dataset) -> System:
     def stacked(*names: str) -> np.ndarray:
         return np.stack([case[name].values for name in names])
 
@@ -36,11 +37,28 @@ def system_of(case: Labelled) -> System:
     prices = np.append(blocks.costs, buyers.value)
     dearest = np.abs(prices[(rules.floor < prices) & (prices < rules.cap)]).max(initial=0.0)
     rules = replace(rules, dearest=float(dearest))
-    system = System(case.sizes["node"], lines, tuple(firms), blocks, buyers, rules, stores=stores, hours=hours)
+    system = System(
+        case.sizes["node"],
+        lines,
+        tuple(firms),
+        blocks,
+        buyers,
+        rules,
+        stores=stores,
+        hours=hours,
+        names=_names(case, buyers),
+    )
     return system.needing(case["demand"].values, case["imbalance"].values)
 
 
-def _buyers_of(case: Labelled) -> Buyers:
+def _names(case: xr.Dataset, buyers: Buyers) -> dict[str, list[str]]:
+    names = {name: case[name].values.tolist() for name in ("node", "line", "buyer", "store") if name in case.sizes}
+    steps = enumerate(buyers.node[buyers.listed :], start=1)
+    names["buyer"] += [f"{names['node'][node]} consumers, step {number}" for number, node in steps]
+    return names | {"unit": pd.unique(case["unit"].values).tolist()}
+
+
+def _buyers_of(case: xr.Dataset) -> Buyers:
     listed = Buyers(case["buyer_node"].values, case["quantity"].values, case["value"].values)
     if "demand_step" not in case.attrs:
         return listed
@@ -55,19 +73,22 @@ def _buyers_of(case: Labelled) -> Buyers:
     return demand.with_steps(listed, parts)
 
 
-def _stores_of(case: Labelled) -> Stores:
+def _stores_of(case: xr.Dataset) -> Stores:
     if "store" not in case.sizes:
         return Stores.none()
+    from mkt.formulation.storage import level_terms  # with linopy, which a case that is only read does without
+
     numbers = ("energy", "charge", "charge_efficiency", "discharge_efficiency", "initial", "inflow", "target")
     names = case["store"].values.astype(object)
-    return Stores(names, case["store_block"].values, **{name: case[name].values for name in numbers})
+    terms = level_terms(case["charge_efficiency"].values, case["discharge_efficiency"].values)
+    return Stores(names, case["store_block"].values, **{name: case[name].values for name in numbers}, terms=terms)
 
 
-def rules_of(case: Labelled) -> Rules:
+def rules_of(case: xr.Dataset) -> Rules:
     return Rules(*(case.attrs[name] for name in ("price_floor", "price_cap", "price_rule", "tick", "lot")))
 
 
-def scenarios_of(case: Labelled) -> Scenarios:
+def scenarios_of(case: xr.Dataset) -> Scenarios:
     names = ("probability", "demand", "imbalance", "forecast", "available", "outlook")
     lines = np.stack([case["forward"].values, case["backward"].values])
     lines = np.broadcast_to(lines, (case.sizes["scenario"], *lines.shape))

@@ -24,7 +24,8 @@ from mkt import cli
 from mkt.case.load import load_case
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
-from mkt.results.result import Result, by_design, summary_table
+from mkt.results.result import Result
+from mkt.results.tables import by_design, summary_table
 
 FUNCTIONS = {"check": "preview", "scenarios": "preview", "import": "import_history"}
 WITHOUT_FUNCTION = {"new", "schema"}

@@ -9,7 +9,8 @@ import numpy as np
 from support.cases import awkward, seeds
 
 from mkt.bidding.residual.regimes.volumes import NORMALS, QUANTITY, blocks_of
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.auction import Auction
 
 POINTS = np.array(list(product(np.arange(-0.5, 9, 0.5), repeat=3)))  # sold, up, down

@@ -15,6 +15,7 @@ from mkt.bidding.contribution import contribution
 from mkt.bidding.kkt import search as kkt
 from mkt.bidding.problem import SearchOptions
 from mkt.errors import SolverError
+from mkt.market.support import Support
 from mkt.solver import deadline
 from mkt.solver.builder import Builder
 
@@ -99,7 +100,7 @@ def test_only_a_large_search_waits_for_the_simple_strategies(monkeypatch, case, 
 @pytest.mark.parametrize("design", STRATEGIC)
 def test_the_time_limit_stops_the_tracing_too(problems, monkeypatch, design):
     problem, traced = problems("nordic")[design], []
-    monkeypatch.setattr("mkt.bidding.residual.sequential.suits", lambda system: False)  # or sorting takes its place
+    monkeypatch.setattr("mkt.bidding.residual.sequential.MERIT_ORDER", Support(frozenset()))
     monkeypatch.setattr("mkt.bidding.residual.joint.layered", lambda *given: False)  # or walking does
     monkeypatch.setattr("mkt.bidding.residual.tracing.Residual.select", lambda *given, **named: traced.append(1))
     found = respond(problem, SearchOptions(limits=replace(SearchOptions().limits, seconds=1e-9)))

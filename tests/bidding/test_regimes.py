@@ -13,17 +13,17 @@ from mkt.bidding import respond
 from mkt.bidding.blocks.search import Search, with_fallback
 from mkt.bidding.problem import Problem, SearchOptions
 from mkt.bidding.residual import sequential
-from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.bidding.residual.regimes.volumes import NORMALS, normals_of
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, TOGETHER, Clearing
+from mkt.market.support import Support
 from mkt.solver import milp, pieces
 from mkt.solver.milp import Limits
 from mkt.studies.options import Options
-from mkt.studies.simulation.hour import Hour
-from mkt.studies.simulation.year import prepare
+from mkt.studies.simulate.hour import Hour
+from mkt.studies.simulate.year import prepare
 
 TOLERANCE = 1e-4
 
@@ -43,10 +43,9 @@ def both(monkeypatch):
         for stand_in in (watched, lambda *arguments, **named: None):
             with monkeypatch.context() as patch:
                 patch.setattr(module, "search", stand_in)
-                patch.setattr(joint_orders, "search", lambda *arguments: None)
                 patch.setattr("mkt.bidding.residual.joint.as_price_taker", lambda _, price: np.full(len(price), np.inf))
                 if stand_in is not watched:  # nor any of the short cuts round the programmes
-                    patch.setattr(sequential, "suits", lambda system: False)
+                    patch.setattr(sequential, "MERIT_ORDER", Support(frozenset()))
                     patch.setattr("mkt.bidding.residual.joint.layered", lambda *arguments: False)
                     patch.setattr(sequential.intraday, "search", lambda *arguments: None)
                 strategy = respond(problem, SearchOptions("residual", robust))
@@ -142,7 +141,7 @@ def hard_hour():
 
     def build(time, sessions=TOGETHER):
         hour = Hour(simulator, int(np.flatnonzero(simulator.past.times == np.datetime64(time))[0]))
-        return Problem(Clearing(hour.believed, sessions, hour.scenarios), simulator.firm)
+        return Problem(Clearing(hour.hedged.believing(hour.errors), sessions, hour.scenarios), simulator.firm)
 
     return build
 

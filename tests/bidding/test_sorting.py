@@ -12,9 +12,10 @@ from mkt.bidding.residual import intraday, sequential, sorting
 from mkt.bidding.residual.tracing import Reach
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, IN_TURN, INTRADAY_ONLY, Clearing
+from mkt.market.support import Support
 from mkt.studies.options import Options
-from mkt.studies.simulation.hour import Hour
-from mkt.studies.simulation.year import prepare
+from mkt.studies.simulate.hour import Hour
+from mkt.studies.simulate.year import prepare
 
 
 def areas(problem):
@@ -32,7 +33,7 @@ def areas(problem):
 def by_both(problem, monkeypatch):
     quick = areas(problem)
     with monkeypatch.context() as patch:
-        patch.setattr(sequential, "suits", lambda system: False)
+        patch.setattr(sequential, "MERIT_ORDER", Support(frozenset()))
         return quick, areas(problem)
 
 
@@ -51,7 +52,7 @@ def hours():
 def test_so_they_do_in_simulated_hours_after_a_coarse_look(hours, monkeypatch):
     monkeypatch.setattr(sorting, "STRIDE", 3)
     for hour in hours:
-        problem = Problem(Clearing(hour.believed, IN_TURN, hour.scenarios), hour.simulator.firm)
+        problem = Problem(Clearing(hour.hedged.believing(hour.errors), IN_TURN, hour.scenarios), hour.simulator.firm)
         quick, general = by_both(problem, monkeypatch)
         assert len(quick) >= 7
         assert quick == pytest.approx(general, abs=1e-3)
@@ -66,7 +67,7 @@ def test_revised_offers_earn_what_the_search_finds(hours, monkeypatch, markup):
             bids, quantity=np.where(np.isin(np.arange(len(bids.quantity)), hour.simulator.own), 120, bids.quantity)
         )
         booked = Clearing(hour.system, DAY_AHEAD_ONLY, hour.real).schedule(bids)
-        clearing = Clearing(hour.believed, INTRADAY_ONLY, hour.updated_scenarios, booked)
+        clearing = Clearing(hour.hedged.believing(hour.errors), INTRADAY_ONLY, hour.updated_scenarios, booked)
         problem = Problem(clearing, replace(hour.simulator.firm, max_markup=markup))
         options = SearchOptions("residual", robust=True)
         direct = intraday.search(problem, Reach(problem), options.limits)

@@ -14,11 +14,11 @@ from mkt.bidding.residual import joint, promising, sequential, walking
 from mkt.bidding.residual.tracing import Reach
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
-from mkt.market.layers import moves
+from mkt.market.shortcuts.layers import moves
 from mkt.solver.milp import Limits
 from mkt.studies.options import Options
-from mkt.studies.simulation.hour import Hour
-from mkt.studies.simulation.year import prepare
+from mkt.studies.simulate.hour import Hour
+from mkt.studies.simulate.year import prepare
 
 
 def prices_without(problem):
@@ -50,7 +50,10 @@ def walks_as_it_is_traced(problem):
 def of_hours(count, sessions=TOGETHER, settings=()):
     year = prepare(load_case("nordic-year", settings), Options(), count, None)
     hours = [Hour(year.simulator, int(position)) for position in year.hours]
-    return [Problem(Clearing(hour.believed, sessions, hour.scenarios), year.simulator.firm) for hour in hours]
+    return [
+        Problem(Clearing(hour.hedged.believing(hour.errors), sessions, hour.scenarios), year.simulator.firm)
+        for hour in hours
+    ]
 
 
 FINE = [
@@ -101,9 +104,7 @@ def test_a_walk_that_loses_a_cell_hands_over_to_the_programmes(problems, monkeyp
 @seeds(20, 400)
 def test_no_offers_earn_more_than_a_price_taker_would_at_the_prices_without_it(problems, seed):
     problem = problems(awkward(seed, own_units=1))["joint"]
-    bound = problem.scenarios.probability @ promising.as_price_taker(
-        problem, prices_without(problem)[..., problem.node[0]]
-    )
+    bound = problem.scenarios.probability @ joint.as_price_taker(problem, prices_without(problem)[..., problem.node[0]])
     assert respond(problem, SearchOptions("kkt")).play.profit <= bound + 1e-4
 
 
@@ -143,8 +144,8 @@ def test_so_it_does_among_many_rivals_while_it_drops_cells(monkeypatch, sessions
     ("best", "ends", "looked_at"),
     [(99, True, [7]), (90, True, [7, 19]), (50, True, [7, 19, 91]), (5, True, [7, 19, 91]), (50, False, [7])],
 )
-def test_hopes_fall_until_one_is_met_or_time_runs_out(monkeypatch, best, ends, looked_at):
-    """A hundred cells promise 1 to 100, and 10 is known. The hopes are the 7th and the 19th highest, 94 and 82."""
+def test_aims_fall_until_one_is_met_or_time_runs_out(monkeypatch, best, ends, looked_at):
+    """A hundred cells promise 1 to 100, and 10 is known. The aims are the 7th and the 19th highest, 94 and 82."""
     monkeypatch.setattr(promising, "MANY_CELLS", 2)
     most, counts = np.arange(1.0, 101), []
 

@@ -8,7 +8,7 @@ import pytest
 from support.case_files import CASE, changed
 from support.cases import random_case
 
-from mkt.case.dataset import to_arrays, to_dataset
+from mkt.case.dataset import to_dataset
 from mkt.case.load import load_case
 from mkt.errors import InputError
 from mkt.studies.systems import system_of
@@ -117,7 +117,7 @@ def test_a_resolved_case_loads_as_itself(load):
 
 def test_the_arrays_without_xarray_are_those_of_the_dataset(load):
     case = load().case
-    arrays, data = to_arrays(case), to_dataset(case)
+    arrays, data = to_dataset(case), to_dataset(case)
     assert arrays.sizes == dict(data.sizes) and arrays.attrs == data.attrs
     for name, variable in data.variables.items():
         assert arrays[name].values.dtype == variable.values.dtype

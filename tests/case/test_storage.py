@@ -14,8 +14,8 @@ from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.span import Span
 from mkt.studies.horizon import horizon_of
-from mkt.studies.simulation.sampling import count_of
-from mkt.studies.simulation.setup import ground_of
+from mkt.studies.simulate.sampling import count_of
+from mkt.studies.simulate.setup import inputs_of
 from mkt.studies.systems import system_of
 
 GERMANY = Path(__file__).resolve().parents[3] / "shared" / "data" / "germany-2019"
@@ -202,7 +202,7 @@ def test_an_hourly_history_holds_in_its_quarters(case, training):
     }
     plan = {"history": "h.csv", "availability": "out.csv", "training": training}
     hours, quarters = (
-        ground_of(case(files=files, simulation=plan, periods={"minutes": minutes}), None, Dialect(), Span())
+        inputs_of(case(files=files, simulation=plan, periods={"minutes": minutes}), None, Dialect(), Span())
         for minutes in (60, 15)
     )
     assert (hours.past.times.dtype, quarters.past.neighbours) == ("datetime64[h]", 4000)

@@ -14,7 +14,7 @@ finally:
     print(*sys.modules)
 """
 SLOW = {"jinja2", "lxml", "plotly", "python_calamine"}
-NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report", "mkt.studies.simulation"}
+NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report", "mkt.studies.simulate"}
 SOLVERS = {"highspy", "linopy", "scipy"}
 
 
@@ -38,5 +38,5 @@ def python(script):
 
 
 def test_a_worker_plays_hours_without_the_libraries_for_tables_and_cases():
-    run = python("import sys, mkt.execution.workers, mkt.studies.simulation.records; print(*sys.modules)")
+    run = python("import sys, mkt.execution.workers, mkt.studies.simulate.records; print(*sys.modules)")
     assert run.returncode == 0 and not set(run.stdout.split()) & {"pandas", "pyarrow", "pydantic", "xarray", *SLOW}

@@ -10,7 +10,7 @@ from support.paths import FAULTS, STORED
 
 import mkt
 from mkt.execution import checkpoints
-from mkt.studies.offering.records import PLANNED
+from mkt.play.records import PLANNED
 from mkt.studies.systems import system_of
 
 
@@ -84,13 +84,13 @@ def test_schedules_keep_the_order_in_which_they_were_stored(dataset, dc):
     network = {"flow": lines, **({"angle": nodes} if dc else {}), "unserved": nodes, "dumped": nodes}
     sizes = {
         **{
-            f"day_ahead/{name}": size
+            f"day_ahead.{name}": size
             for name, size in {"sold": blocks, "bought": buyers, "charged": 0, **network}.items()
         },
-        **{f"intraday/{name}": size for name, size in {"up": blocks, "down": blocks, **network}.items()},
-        **dict.fromkeys(("day_ahead/tie_carried", "intraday/tie_carried", "intraday/tie_moved"), 2 * lines),
+        **{f"intraday.{name}": size for name, size in {"up": blocks, "down": blocks, **network}.items()},
+        **dict.fromkeys(("day_ahead.tie_carried", "intraday.tie_carried", "intraday.tie_moved"), 2 * lines),
     }
     matrices = system_of(dataset(case)).matrices
     assert {name: columns.size for name, columns in matrices.columns.items()} == sizes
     assert [column for name in sizes for column in matrices.columns[name].flat] == list(range(matrices.width))
-    assert matrices.program.upper[matrices.columns["day_ahead/sold"]].tolist() == [1, 2, 3, 4]  # as listed
+    assert matrices.program.upper[matrices.columns["day_ahead.sold"]].tolist() == [1, 2, 3, 4]  # as listed

@@ -17,7 +17,7 @@ from support.small_cases import GATES, gates_case
 import mkt
 from mkt.errors import InputError, SolverError
 from mkt.execution.variants import combinations
-from mkt.studies import offering
+from mkt.studies import run as offering
 
 OFFERING = f"{CASE}demand: {{a: 10, b: 25}}\n"
 COSTS = {"units.own.cost": [9, 10, 11]}

@@ -6,7 +6,7 @@ from support.matpower import TRIANGLE
 
 import mkt
 from mkt.case.load import load_case
-from mkt.case.reading.network import Network
+from mkt.case.reading.network import NetworkFile
 from mkt.errors import InputError
 
 FIRST_COST, FIRST_BRANCH, DIRECT = "2 0 0 2 10 0", "1 2 0 0.1 0 0 0 0 0 0 1", "1 3 0 0.1 0 50 0 0 0 0 1"
@@ -119,7 +119,7 @@ def test_labels_and_empty_fields_need_no_word(grid):
 def test_a_cost_above_the_cap_is_kept_and_is_no_higher_than_the_up_cost(grid, tmp_path):
     case = load_case(grid(study="clearing", matpower={"regulation_premium": 5})).written
     grid({FIRST_COST: "1 0 0 3 0 0 100 299800 200 799800"})
-    unit = Network(tmp_path / "grid.m", case).merged().units["G1"]
+    unit = NetworkFile(tmp_path / "grid.m", case).merged().units["G1"]
     assert (unit.cost, unit.up.cost) == ((2998, 5000), (3000, 5000))
 
 

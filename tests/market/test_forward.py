@@ -8,7 +8,6 @@ from support.known_demand import small_market
 from support.simulation import history, written
 
 import mkt
-from mkt.bidding.residual.orders import joint as joint_orders
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 
@@ -78,8 +77,6 @@ def test_the_methods_for_block_offers_agree(solved, monkeypatch, seed, plain):
     results = [solved(case, solver=solver) for solver in ("residual", "kkt")]
     for module in (joint_regimes, sequential_regimes):
         monkeypatch.setattr(module, "search", lambda *arguments, **named: None)
-    results.append(solved(case, solver="residual"))
-    monkeypatch.setattr(joint_orders, "search", lambda *arguments: None)
     results.append(solved(case, solver="residual"))
     expected, by_kkt = results[0].summary.loc["profit"], results[1].summary["sequential"]
     loop_flows = any("susceptance" in line for line in case["lines"].values())

@@ -16,7 +16,8 @@ from support.small_cases import CASE, gates_case
 import mkt
 from mkt.errors import InputError, StorageError
 from mkt.results import folder as folders
-from mkt.results.result import Result, by_design, summary_table
+from mkt.results.result import Result
+from mkt.results.tables import by_design, summary_table
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 from support.running import simulate
 
 from mkt.results.growing import GrowingTables
-from mkt.studies.simulation import summary
+from mkt.studies.simulate import summary
 
 
 def part(names, value):

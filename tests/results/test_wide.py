@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mkt.results.result import Result, wide
+from mkt.results.result import Result
+from mkt.results.tables import wide
 
 LONG = pd.DataFrame(
     {

@@ -12,8 +12,8 @@ from mkt.case.load import load_case
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.scenarios.tree import Tree, wind_factors
-from mkt.studies.gates.play import GateSequence
 from mkt.studies.options import Options
+from mkt.studies.papers.gates.play import GateSequence
 
 DATA = ROOT / "data"
 ORDERS = [{"side": "sell", "price": 7.003 * n, "quantity": 0.03 + 1.7 * abs(n)} for n in range(-50, 150)]

@@ -11,7 +11,7 @@ from mkt.case.load import load_case
 from mkt.market import settlement
 from mkt.market.bids import DAY_AHEAD, DOWN, UP, Curve
 from mkt.market.clearing.auction import Auction
-from mkt.market.prices import SupportingPrices
+from mkt.market.clearing.prices import SupportingPrices
 from mkt.studies.systems import scenarios_of, system_of
 
 FLOOR, CAP = -0.5, 6.5

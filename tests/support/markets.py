@@ -10,7 +10,8 @@ from mkt.case.dataset import to_dataset
 from mkt.case.load import load_case
 from mkt.market import settlement
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
-from mkt.market.system import Outcome, System
+from mkt.market.outcome import Outcome
+from mkt.market.system import System
 from mkt.studies.systems import scenarios_of, system_of
 
 both_designs = pytest.mark.parametrize("sessions", [IN_TURN, TOGETHER], ids=["in_turn", "together"])

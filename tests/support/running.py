@@ -9,7 +9,7 @@ import mkt
 from mkt import cli
 from mkt.case.examples import DEFAULT_SIMULATION
 from mkt.results import folder as folders
-from mkt.studies.simulation import hour
+from mkt.studies.simulate import hour
 from support.simulation import assert_same
 
 HOURS = 6

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,14 +10,15 @@ import numpy as np
 from mkt.bidding.blocks import optimistic, robust
 from mkt.bidding.blocks.search import Plan, Search, Searcher
 from mkt.bidding.blocks.simple import best_simple, whole_strategies
-from mkt.bidding.blocks.vast import cut_to_size
+from mkt.bidding.blocks.unlimited import cut_to_size
 from mkt.bidding.contribution import contribution
 from mkt.bidding.fallback import FELL_BACK, or_at_cost
 from mkt.bidding.problem import NEAR_BOUND, Play, Problem, Response, SearchOptions
-from mkt.errors import CertificateError, SolverError
+from mkt.bounds import Bounds
+from mkt.errors import CertificateError, SolverError, UnmetRowError
 from mkt.market.bids import STAGE_OF_OFFER, Bids
+from mkt.market.settlement import sales_by_node
 from mkt.solver import deadline
-from mkt.verdict import Bounds
 
 LOCAL_MOVES = "the robust offers are the best of several starts and local moves, and are not proven best."
 NEARLY_BEST = "the robust offers are not proven best to the last tick, but are within 0.1 % of profit_bound."
@@ -25,6 +26,13 @@ SIMPLE = "the search found nothing better than a simple strategy, whose offers t
 SIMPLE_SHARE, OPTIMISTIC_SHARE, SEARCH_SHARE = 0.3, 0.75, 0.85  # of the time that is left; the rest is for finishing
 MOST_BLOCKS = 8  # of a firm, beyond which the searches may not finish
 START_SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Candidates:
+    at_cost: Play
+    simple: Play  # the best of the simple strategies, which may be the same
+    searched: Play | None
 
 
 def best_offers(searcher: Searcher, problem: Problem, options: SearchOptions) -> Response:
@@ -51,43 +59,82 @@ def _best(searcher: Searcher, problem: Problem, options: SearchOptions) -> Respo
 
     Under a time limit they come first for a firm of many blocks, whose search may overrun and leave them no time.
     """
-    replay, early = _replay(problem, options), options.limits.seconds is not None and len(problem.own) > MOST_BLOCKS
-    truthful = start = replay(problem.costs)
-    if early or options.cross_check:
+    replay = _replay(problem, options)
+    simple_first = options.limits.seconds is not None and len(problem.own) > MOST_BLOCKS
+    at_cost = replay(problem.costs)
+    simple = at_cost
+    if simple_first or options.cross_check:
         with deadline.within(SIMPLE_SHARE * deadline.seconds_left()):
-            start = best_simple(problem, replay, truthful, refine=early)
-    # In most hours the relaxation alone proves that nothing beats offers at cost.
-    enough = not problem.both_ways(truthful.schedule) and not (options.robust and _ties_at_cost(problem, truthful))
-    known = truthful.profit if enough else None
-    if start is not truthful:  # a little less, so that the search still finds and proves its own optimum
-        least = start.profit - START_SLACK * abs(start.profit) - 100 * problem.money_tolerance
-        known = least if known is None else max(known, least)
-    search, exactly_robust = _search(searcher, problem, options, known)
-    if not (search.proven or early):
+            simple = best_simple(problem, replay, at_cost, refine=simple_first)
+    search, exactly_robust = _search(searcher, problem, options, _within_reach(problem, options, at_cost, simple))
+    if not (search.proven or simple_first):
         with deadline.within(deadline.seconds_left() / 2):
-            start = best_simple(problem, replay, start, refine=True)
+            simple = best_simple(problem, replay, simple, refine=True)
 
-    play = start if search.plan is None else _played(problem, search.plan, exactly_robust)
-    if play.profit < start.profit - problem.money_tolerance and (start is not truthful or not search.proven):
-        play = start
-    as_good = truthful.profit >= play.profit - problem.money_tolerance
-    if as_good and (enough or not search.proven or (exactly_robust and _off_the_margin(problem, truthful))):
-        play = truthful
+    candidates = Candidates(
+        at_cost, simple, None if search.plan is None else _played(problem, search.plan, exactly_robust)
+    )
+    play = _preferred(problem, options, search, candidates, exactly_robust)
     bound = _bound_on_all(problem, search, play)
-    if not exactly_robust and _on_step(problem, play, search.step):
+    if not exactly_robust and _on_step(problem, play, search):
         refute(problem, play, search.bound)
     refute(problem, play, bound)
+    response = _answer(problem, options, search, candidates, play, bound)
+    if options.robust and not exactly_robust and play is not at_cost:
+        return _made_robust(response, _safest(problem, options, search, play, simple))
+    return response
+
+
+def _may_stay_at_cost(problem: Problem, options: SearchOptions, at_cost: Play) -> bool:
+    """Whether offers at cost are of the kind that is asked for."""
+    return not problem.both_ways(at_cost.schedule) and not (options.robust and _ties_at_cost(problem, at_cost))
+
+
+def _within_reach(problem: Problem, options: SearchOptions, at_cost: Play, simple: Play) -> float | None:
+    """A profit that the search need not look below. In most hours the relaxation alone shows that none is higher."""
+    profits = [at_cost.profit] if _may_stay_at_cost(problem, options, at_cost) else []
+    if simple is not at_cost:  # a little less, so that the search still finds and proves its own optimum
+        profits.append(simple.profit - START_SLACK * abs(simple.profit) - 100 * problem.money_tolerance)
+    return max(profits, default=None)
+
+
+def _preferred(
+    problem: Problem, options: SearchOptions, search: Search, candidates: Candidates, exactly_robust: bool
+) -> Play:
+    """The search's offers, unless simple ones earn more; and offers at cost, if they are allowed and earn as much."""
+    at_cost, simple, best = candidates.at_cost, candidates.simple, candidates.searched or candidates.simple
+    simple_counts = simple is not at_cost or not search.proven
+    if simple_counts and best.profit < simple.profit - problem.money_tolerance:
+        best = simple
+    if at_cost.profit < best.profit - problem.money_tolerance:
+        return best
+    allowed = _may_stay_at_cost(problem, options, at_cost) or (exactly_robust and _off_the_margin(problem, at_cost))
+    return at_cost if allowed or not search.proven else best
+
+
+def _answer(
+    problem: Problem, options: SearchOptions, search: Search, candidates: Candidates, play: Play, bound: float
+) -> Response:
     searched = _searched_bounds(problem, search, play, bound)
-    finished, notes = searched.gap <= options.limits.gap, search.notes
-    if not finished and play is start:
-        notes = [*notes, FELL_BACK if start is truthful else SIMPLE]
-    moved = options.robust and not exactly_robust and play is not truthful
-    if moved:
-        play = _safest(problem, options, search, play, start)
+    finished = searched.gap <= options.limits.gap
+    notes = tuple(search.notes)
+    if not finished and play is candidates.simple:
+        notes += (FELL_BACK if play is candidates.at_cost else SIMPLE,)
     bound = max(bound, play.profit)
-    most = bound if moved or search.step else searched.upper if searched.gap else play.profit
-    response = Response(problem, play, most, bound, finished, tuple(notes), searched.gap)
-    return replace(response, notes=(*notes, NEARLY_BEST if response.proven else LOCAL_MOVES)) if moved else response
+    if search.step:  # the search's own bound leaves out the volumes between its steps
+        most = bound
+    elif searched.gap:
+        most = searched.upper
+    else:
+        most = play.profit
+    return Response(problem, play, most, bound, finished, notes, searched.gap)
+
+
+def _made_robust(optimistic: Response, play: Play) -> Response:
+    """With robust offers in place of the optimistic ones. Only the bound on all offers holds for them."""
+    bound = max(optimistic.bound, play.profit)
+    response = replace(optimistic, play=play, most=bound, bound=bound)
+    return replace(response, notes=(*response.notes, NEARLY_BEST if response.proven else LOCAL_MOVES))
 
 
 def _search(searcher: Searcher, problem: Problem, options: SearchOptions, known: float | None) -> tuple[Search, bool]:
@@ -106,9 +153,10 @@ def _played(problem: Problem, plan: Plan, exactly_robust: bool) -> Play:
         return robust.nearest_to_cost(problem, robust.guaranteed(problem, plan.offers, tie_free=True))
     play = optimistic.realised(problem, plan)
     if plan.complete:  # the KKT method may undervalue its own offers
-        plain = problem.replayed(play.offers, robust=False)
-        if plain.profit > play.profit + problem.money_tolerance and not problem.both_ways(plain.schedule):
-            return plain
+        with suppress(UnmetRowError):
+            plain = problem.replayed(play.offers, robust=False)
+            if plain.profit > play.profit + problem.money_tolerance and not problem.both_ways(plain.schedule):
+                return plain
     return play
 
 
@@ -137,16 +185,16 @@ def _safest(problem: Problem, options: SearchOptions, search: Search, play: Play
     return robust.fullest(problem, start if better else found)
 
 
-def _on_step(problem: Problem, play: Play, step: float | None) -> bool:
-    if step is None:
+def _on_step(problem: Problem, play: Play, search: Search) -> bool:
+    if search.step is None:
         return True
-    steps = problem.sales(play.schedule)[:, 1] / step
-    return bool(np.abs(steps - steps.round()).max() * step <= problem.system.volume_tolerance)
+    steps = sales_by_node(problem.system, play.schedule, problem.own)[:, search.stepped] / search.step
+    return bool(np.abs(steps - steps.round()).max() * search.step <= problem.system.volume_tolerance)
 
 
 def _bound_on_all(problem: Problem, search: Search, play: Play) -> float:
     bound = search.bound if search.bound_on_all is None else search.bound_on_all
-    if search.step and play.profit > bound and not _on_step(problem, play, search.step):
+    if search.step and play.profit > bound and not _on_step(problem, play, search):
         bound = np.inf
     if search.proven and bound <= play.profit + NEAR_BOUND * abs(play.profit) + problem.money_tolerance:
         return bound

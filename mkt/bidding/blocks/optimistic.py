@@ -8,13 +8,12 @@ from scipy import sparse
 from mkt.arrays import Floats, Ints, Sparse
 from mkt.bidding.blocks.search import Plan, add_offer_prices
 from mkt.bidding.problem import Play, Problem
+from mkt.bounds import DECIMALS
 from mkt.errors import InfeasibleError
 from mkt.market.bids import DAY_AHEAD, SELLS, Bids
 from mkt.market.clearing.auction import Auction
 from mkt.solver.builder import Builder
 from mkt.solver.lp import Solver
-
-DECIMALS = 9
 
 
 def realised(problem: Problem, plan: Plan, *, boldest: bool = False) -> Play:
@@ -90,5 +89,5 @@ def _offer_costs(problem: Problem, auction: Auction) -> Sparse:
     scenario, offer, block = np.nonzero(columns >= 0)
     entries = columns[scenario, offer, block], offer * len(problem.own) + block
     return sparse.coo_array(
-        (SELLS[offer, 0], entries), shape=(len(columns) * len(auction.layout.columns), columns[0].size)
+        (SELLS[offer, 0], entries), shape=(len(columns) * len(auction.section.columns), columns[0].size)
     )

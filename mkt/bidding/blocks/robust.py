@@ -1,15 +1,17 @@
 """Offers on the exchange's tick and lot that need no favourable tie or price."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from mkt.arrays import Floats
 from mkt.bidding.problem import Play, Problem
+from mkt.bounds import DECIMALS
+from mkt.errors import UnmetRowError
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids
 from mkt.solver import deadline
 
-DECIMALS = 9
 RETREATS = (1, 3, 10, 100, 1000)  # ticks
 MOST_MOVES = 200
 
@@ -63,8 +65,10 @@ def by_local_moves(
         if (key := np.round([*offers.prices, offers.quantity], DECIMALS).tobytes()) not in tried:
             ties = offers.prices[:, problem.followed] == offers.prices[:, problem.followed + 1]
             most = ceiling(offers) if ceiling and best else np.inf
-            hopeless = best and most - lost.get(ties.tobytes(), 0.0) / 2 <= best.profit + problem.money_tolerance
-            play = None if hopeless else guaranteed(problem, offers)
+            beaten = best and most - lost.get(ties.tobytes(), 0.0) / 2 <= best.profit + problem.money_tolerance
+            play = None
+            with suppress(UnmetRowError):
+                play = None if beaten else guaranteed(problem, offers)
             if play and ties.any() and most < np.inf:
                 lost[ties.tobytes()] = min(most - play.profit, lost.get(ties.tobytes(), np.inf))
             tried[key] = None if not play or problem.both_ways(play.schedule) else play

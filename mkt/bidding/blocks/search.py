@@ -7,7 +7,7 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.problem import Problem, SearchOptions
-from mkt.market.bids import DOWN, SELLS, UP, Bids
+from mkt.market.bids import SELLS, Bids
 from mkt.solver import deadline
 from mkt.solver.builder import Builder
 from mkt.solver.milp import Limits
@@ -29,9 +29,9 @@ class Plan:
 class Search:
     """`plan` is missing if time ran out first. The bound may overstate what a plan earns by `allowance`.
 
-    A bound may hold only for some offers: robust ones, or those with intraday volumes on a `step`. `bound_on_all` then
-    holds for the rest too. `clear_of_ties` searches again, for offers that keep a margin from every tie.
-    `ceiling` is quicker than a replay, and gives no less than what some offers guarantee.
+    A bound may hold only for some offers: robust ones, or those with volumes on a `step` in the `stepped` stages.
+    `bound_on_all` then holds for the rest too. `clear_of_ties` searches again, for offers that keep a margin from
+    every tie. `ceiling` is quicker than a replay, and gives no less than what some offers guarantee.
     """
 
     plan: Plan | None
@@ -39,6 +39,7 @@ class Search:
     proven: bool
     allowance: float = 0.0
     step: float | None = None
+    stepped: list[int] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     value: float = -np.inf  # what the search thinks the plan earns
     bound_on_all: float | None = None
@@ -88,14 +89,6 @@ def add_costs(model: Builder, problem: Problem, volumes: Ints, offers: list[int]
     """Charge the expected true cost of some offers' volumes, given as scenario × offer × block."""
     weights = problem.scenarios.probability[:, None, None] * SELLS * problem.costs.prices
     model.gain(-weights[:, offers], volumes[:, offers])
-
-
-def add_one_way(model: Builder, problem: Problem, volumes: Ints) -> None:
-    """At each node, the firm does not regulate up and down at once."""
-    nodes, place = np.unique(problem.node, return_inverse=True)
-    rising = model.binaries((len(problem.scenarios), len(nodes)))[:, place]
-    model.each([(1.0, volumes[:, UP]), (-problem.sizes[UP], rising)], upper=0)
-    model.each([(1.0, volumes[:, DOWN]), (problem.sizes[DOWN], rising)], upper=problem.sizes[DOWN])
 
 
 def add_forward(model: Builder, problem: Problem, prices: Ints | None = None) -> None:

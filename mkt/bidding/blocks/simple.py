@@ -1,6 +1,7 @@
 """Strategies that need no search: mark up, price just below a rival, withhold. Each is valued by replaying it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,13 +10,14 @@ import numpy as np
 from mkt.arrays import Floats
 from mkt.bidding.blocks.robust import on_grid
 from mkt.bidding.problem import Play, Problem
+from mkt.errors import UnmetRowError
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids
 from mkt.solver import deadline
 
 MOST_LEVELS = 12  # of the rivals' prices that are tried for each kind of offer
 MOST_CUTS = 8  # of the firm's merit order
 ROUNDS = 2
-Change = Callable[[Bids], Bids]
+OfferChange = Callable[[Bids], Bids]
 
 
 def best_simple(problem: Problem, replay: Callable[[Bids], Play], start: Play, *, refine: bool) -> Play:
@@ -27,9 +29,10 @@ def best_simple(problem: Problem, replay: Callable[[Bids], Play], start: Play, *
         offers = on_grid(problem, offers)
         if (key := np.vstack([offers.prices, offers.quantity]).tobytes()) not in tried:
             tried.add(key)
-            play = replay(offers)
-            if play.profit > best.profit + problem.money_tolerance and not problem.both_ways(play.schedule):
-                best = play
+            with suppress(UnmetRowError):  # offers that leave an added row unmet are not allowed
+                play = replay(offers)
+                if play.profit > best.profit + problem.money_tolerance and not problem.both_ways(play.schedule):
+                    best = play
 
     for offers in whole_strategies(problem, start):
         consider(offers)
@@ -56,7 +59,7 @@ def whole_strategies(problem: Problem, start: Play) -> Iterator[Bids]:
     yield near
 
 
-def _changes(problem: Problem, start: Play) -> Iterator[Change]:
+def _changes(problem: Problem, start: Play) -> Iterator[OfferChange]:
     shares = np.arange(MOST_CUTS + 1) / MOST_CUTS
     for offer in np.flatnonzero(problem.free).tolist():
         levels = _levels(problem, offer, start)

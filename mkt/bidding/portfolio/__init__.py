@@ -11,6 +11,7 @@ from mkt.bidding.portfolio import averse, joint, one_node, several_nodes
 from mkt.bidding.problem import Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
+from mkt.market.support import MONOTONE
 from mkt.solver import deadline
 
 FINEST_GAP = 1e-7
@@ -41,7 +42,7 @@ def _in_turn(problem: Problem, options: SearchOptions) -> Response:
     gap = max(options.limits.gap, FINEST_GAP)
     bids, bound = one_node.best_curves(problem, gap, robust=options.robust)
     play = problem.replayed(bids.of(problem.own), robust=options.robust)
-    if problem.system.lines.susceptance.any() and problem.free[0] and problem.sizes[1:].any():
+    if not MONOTONE.covers(problem.system) and problem.free[0] and problem.sizes[1:].any():
         return _unproven(problem, play)  # with loop flows the intraday value may peak where the search rules that out
     most = max(bound, play.profit)
     response = Response(

@@ -13,19 +13,19 @@ import numpy as np
 from mkt.bidding.problem import Play, Problem, Response, SearchOptions
 from mkt.solver import deadline
 
-Search = Callable[[Problem, SearchOptions], Response]
+NeutralSearch = Callable[[Problem, SearchOptions], Response]
 ROUNDS, PLANNING_ROUNDS = 40, 8  # counted, not timed, so that every machine does the same
 # Shares of the way from the reweighting of the least bound to the next. None is 1, since a scenario without any weight
 # would be met anywhere, however little it earned there.
 FIRST_STEP, HALF_STEP, FULL_STEP = 1 - 1e-4, 0.5, 1 - 1e-6
-FINEST_GAP = 1e-5
+FINEST_AVERSE_GAP = 1e-5
 
 
-def best_curves(search: Search, problem: Problem, neutral: Response, options: SearchOptions) -> Response:
+def best_curves(search: NeutralSearch, problem: Problem, neutral: Response, options: SearchOptions) -> Response:
     """`neutral` is the answer of `search` at the true probabilities. Its bound on expected profit stays."""
     risk = problem.firm.risk
     assert risk is not None
-    probability, gap = problem.scenarios.probability, max(options.limits.gap, FINEST_GAP)
+    probability, gap = problem.scenarios.probability, max(options.limits.gap, FINEST_AVERSE_GAP)
     each = replace(options, cross_check=False, limits=replace(options.limits, gap=options.limits.gap / 2))
     plays, profits, best = [neutral.play], problem.profits(neutral.play)[None], neutral.play
     centre, bound, step = probability, neutral.most, FIRST_STEP

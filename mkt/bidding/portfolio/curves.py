@@ -3,15 +3,15 @@
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bidding.portfolio.path import Choice, Crossings
+from mkt.bidding.portfolio.path import Crossings, CurveProblem
 from mkt.bidding.portfolio.rows import count_below, distinct, take
-from mkt.bidding.portfolio.steps import DECIMALS
+from mkt.bounds import DECIMALS
 from mkt.market.bids import SELLS, Curve
 
-Steps = tuple[Floats, Floats]  # prices, as for a sale, and quantities
+CurveSteps = tuple[Floats, Floats]  # prices, as for a sale, and quantities
 
 
-def nearest_to_cost(choice: Choice, found: Crossings) -> list[Steps]:
+def nearest_to_cost(choice: CurveProblem, found: Crossings) -> list[CurveSteps]:
     """What a scenario takes must stay below its price, and what it leaves above. A lot that sets the price stays."""
     lattice, supply, ceiling = choice.lattice, choice.supply, choice.ceiling
     most = (lattice.lots(supply.total) if choice.withholding else supply.total)[:, None]
@@ -40,7 +40,7 @@ def nearest_to_cost(choice: Choice, found: Crossings) -> list[Steps]:
     return [merged(price[row, kept], ends[row, kept]) for row, kept in enumerate(np.isfinite(price) & (sizes > 0))]
 
 
-def merged(price: Floats, ends: Floats) -> Steps:
+def merged(price: Floats, ends: Floats) -> CurveSteps:
     """Steps, from the volume up to the end of each. Those at one price become one."""
     last = np.concatenate([price[1:], [np.inf]]) > price
     ends = np.concatenate([[0.0], ends[last]])
@@ -48,7 +48,7 @@ def merged(price: Floats, ends: Floats) -> Steps:
     return price[last][quantity > 0], quantity[quantity > 0]
 
 
-def curve_of(blocks: Ints, offer: int, rows: list[Steps]) -> Curve:
+def curve_of(blocks: Ints, offer: int, rows: list[CurveSteps]) -> Curve:
     """Shorter rows are filled up with steps of nothing."""
     price, quantity = np.zeros((2, len(rows), max(len(steps[0]) for steps in rows)))
     for row, (prices, quantities) in enumerate(rows):

@@ -12,13 +12,14 @@ from mkt.arrays import Floats, Ints
 from mkt.bidding.portfolio.curves import curve_of, nearest_to_cost
 from mkt.bidding.portfolio.intraday import Intraday, Outlooks
 from mkt.bidding.portfolio.later import FINEST_SHARE, Later
-from mkt.bidding.portfolio.path import Choice, Crossings, Grid, within_reach
+from mkt.bidding.portfolio.path import Crossings, CurveProblem, StepGrid, within_reach
 from mkt.bidding.portfolio.steps import Lattice, Supply
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids, Curve
+from mkt.bounds import PROVEN_WITHIN
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, Bids, Curve
 from mkt.market.clearing.auction import Auction
 from mkt.solver import deadline
-from mkt.verdict import PROVEN_WITHIN
 
 FIRST_ROUNDS, PATIENT_ROUNDS, MOST_ROUNDS = 2, 20, 60
 MOST_HALVED = 400  # intervals in one round
@@ -38,7 +39,7 @@ class Found:
 
 def choice_at(
     problem: Problem, outlooks: Outlooks, bids: Bids, blocks: Ints, contract: Floats, *, robust: bool
-) -> Choice:
+) -> CurveProblem:
     """The day-ahead market as some blocks at one node see it. `contract` is by outlook."""
     system, plants, firm = problem.system, problem.system.blocks.some(blocks), problem.firm
     auction, total = Auction(system, STAGES[:1], problem.scenarios.some(outlooks.first)), float(plants.capacity.sum())
@@ -50,24 +51,24 @@ def choice_at(
     stairs = replace(stairs, prices=stairs.prices[None], volumes=stairs.volumes[None])
     lowest = np.array(lattice.ends[:1])
     stairs = within_reach(stairs, np.zeros(1), supply.total, np.full(1, -np.inf), lattice.same_volume)
-    return Choice(
+    return CurveProblem(
         stairs, outlooks.probability[None], supply, lattice, lowest, contract[None], ceiling, firm.withholding
     )
 
 
-def alone(choice: Choice, blocks: Ints) -> Found:
+def alone(choice: CurveProblem, blocks: Ints) -> Found:
     """Without regard to the intraday market."""
-    grid = Grid(choice)
+    grid = StepGrid(choice)
     (value,), table = grid.solved
     return Found(_curve(choice, blocks, grid.crossings(ONLY, table)[0]), value, value)
 
 
-def _curve(choice: Choice, blocks: Ints, crossings: Crossings) -> Curve:
+def _curve(choice: CurveProblem, blocks: Ints, crossings: Crossings) -> Curve:
     return curve_of(blocks, DAY_AHEAD, nearest_to_cost(choice, crossings))
 
 
 @dataclass(frozen=True)
-class _Path:
+class _ValuedCurve:
     """`profit` is that of the day-ahead market, and `value` that of both."""
 
     crossings: Crossings
@@ -76,11 +77,11 @@ class _Path:
 
 
 def with_intraday(
-    problem: Problem, outlooks: Outlooks, bids: Bids, choice: Choice, gap: float, *, robust: bool
+    problem: Problem, outlooks: Outlooks, bids: Bids, choice: CurveProblem, gap: float, *, robust: bool
 ) -> Found:
     """Stops once the bound is within `gap` of the best path, as a share of its profit."""
     later = Later(problem, outlooks, bids, choice.lattice, robust=robust)
-    search, best = _Search(choice, later, gap, problem.contract_value), None
+    search, best = _CurveSearch(choice, later, gap, problem.contract_value), None
     if later.rough:
         rough, later.rough = search.run(None, ROUGH_ROUNDS), False
         later.learn(np.arange(len(outlooks.first)), rough.crossings.sale[0])
@@ -92,9 +93,9 @@ def with_intraday(
     return Found(_curve(choice, problem.own, best.crossings), best.value, max(search.bound, best.value), later.latest)
 
 
-class _Search:
-    def __init__(self, choice: Choice, later: Later, gap: float, contract_value: float) -> None:
-        self._grid, self._later, self._gap, self._contract_value = Grid(choice), later, gap, contract_value
+class _CurveSearch:
+    def __init__(self, choice: CurveProblem, later: Later, gap: float, contract_value: float) -> None:
+        self._grid, self._later, self._gap, self._contract_value = StepGrid(choice), later, gap, contract_value
         self._probability, self._lattice = choice.probability[0], choice.lattice
         self._more, self._outgrown, self._round = np.zeros(0), False, 0
         self.bound = np.inf
@@ -111,13 +112,13 @@ class _Search:
         self._later.forget_rough()
         self._round = 0
 
-    def done(self, best: _Path) -> bool:
+    def done(self, best: _ValuedCurve) -> bool:
         return self.bound - best.value <= self.allowed or not deadline.seconds_left()
 
-    def valued(self, crossings: Crossings, profit: float) -> _Path:
-        return _Path(crossings, profit, profit + float(self._probability @ self._later.known(crossings.sale[0])))
+    def valued(self, crossings: Crossings, profit: float) -> _ValuedCurve:
+        return _ValuedCurve(crossings, profit, profit + float(self._probability @ self._later.known(crossings.sale[0])))
 
-    def run(self, best: _Path | None, rounds: int) -> _Path:
+    def run(self, best: _ValuedCurve | None, rounds: int) -> _ValuedCurve:
         for number in range(rounds):
             value, found, hoped = self._most_hopeful()
             self.bound = min(self.bound, value)
@@ -139,7 +140,7 @@ class _Search:
     def _most_hopeful(self) -> tuple[float, Crossings, Floats]:
         """The best path if the intraday value were at its bound, and that bound where each outlook is crossed."""
         if self._outgrown:
-            self._grid, self._outgrown = Grid(self._grid.choice, self._more[None]), False
+            self._grid, self._outgrown = StepGrid(self._grid.choice, self._more[None]), False
         grid, each = self._grid, np.arange(len(self._probability))
         riser, tread = self._later.around(grid.volumes[0]), self._later.at(grid.tread_sale[0].T).T
         (value,), table = grid.longest(grid.riser_profit + riser, grid.tread_profit + tread)

@@ -9,16 +9,19 @@ from functools import cached_property
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bidding.portfolio.curves import Steps, curve_of, nearest_to_cost
-from mkt.bidding.portfolio.path import Choice, Grid, quickly, within_reach
+from mkt.bidding.portfolio.curves import CurveSteps, curve_of, nearest_to_cost
+from mkt.bidding.portfolio.path import CurveProblem, StepGrid, quickly, within_reach
 from mkt.bidding.portfolio.rows import take
 from mkt.bidding.portfolio.steps import Lattice, Supply
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGES, UP, Bids, Curve
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids, Curve
 from mkt.market.clearing.auction import Auction
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.staircase import Staircase
 
-Solved = tuple[Floats, list[tuple[Ints, Grid]]]  # the values, and the grids on which some of the problems got them
+ValuedGrids = tuple[
+    Floats, list[tuple[Ints, StepGrid]]
+]  # the values, and the grids on which some of the problems got them
 
 
 class Outlooks:
@@ -36,7 +39,7 @@ class Outlooks:
 
 
 @dataclass(frozen=True)
-class _Side:
+class _OneWay:
     """Sales or purchases, after each day-ahead result. No step is offered below `lowest`."""
 
     staircase: Staircase
@@ -120,13 +123,13 @@ class Intraday:
         return np.array_equal(self.which, np.arange(len(schedule))) and np.abs(self.schedule - schedule).max() <= same
 
     @cached_property
-    def _sides(self) -> list["_Side"]:
+    def _sides(self) -> list["_OneWay"]:
         sides = []
         for offer, sign, stairs in ((UP, 1, self._staircase), (DOWN, -1, self._staircase.mirrored)):
             lattice = Lattice.of(self.problem.system, sign * self._levels, robust=self.robust, side=sign)
             supply = self.supply(offer)
             cheapest = np.where(supply.sizes > 0, supply.cost, lattice.cap).min(axis=1)
-            sides.append(_Side(stairs, supply, lattice, lattice.at_most(cheapest).clip(*lattice.ends)))
+            sides.append(_OneWay(stairs, supply, lattice, lattice.at_most(cheapest).clip(*lattice.ends)))
         return sides
 
     @cached_property
@@ -140,7 +143,7 @@ class Intraday:
         return sides.sum(axis=1), sides
 
     @cached_property
-    def _solved(self) -> list[list[Solved]]:
+    def _solved(self) -> list[list[ValuedGrids]]:
         return _solved_all(self.choices())
 
     def supply(self, offer: int) -> Supply:
@@ -149,7 +152,7 @@ class Intraday:
         able[0] |= not able.any()
         return Supply.of(self._costs[offer, able], room[:, able])
 
-    def choices(self, dearest: tuple[Supply, Supply] | None = None) -> list[list[Choice]]:
+    def choices(self, dearest: tuple[Supply, Supply] | None = None) -> list[list[CurveProblem]]:
         """For each way to keep bids below offers, the two sides. The limit on mark-ups follows the `dearest` plants."""
         markup, lowest = self.problem.firm.max_markup, [side.lowest for side in self._sides]
         lattices, supplies = [side.lattice for side in self._sides], [side.supply for side in self._sides]
@@ -169,7 +172,9 @@ class Intraday:
         ceilings = [None if markup is None else replace(one, cost=one.cost + markup) for one in dearest or supplies]
         return [
             [
-                Choice(stairs[side], chances[side], supplies[side], lattices[side], split[side], 0.0, ceilings[side])
+                CurveProblem(
+                    stairs[side], chances[side], supplies[side], lattices[side], split[side], 0.0, ceilings[side]
+                )
                 for side in (0, 1)
             ]
             for split in splits
@@ -203,7 +208,7 @@ class Intraday:
         split = np.array([pair[0][0] + pair[1][0] for pair in found]).argmax(axis=0)
         curves = []
         for side, offer in enumerate((UP, DOWN)):
-            rows: dict[int, Steps] = {}
+            rows: dict[int, CurveSteps] = {}
             for number, pair in enumerate(found):
                 left = split == number
                 for problems, grid in reversed(pair[side][1]):
@@ -215,11 +220,11 @@ class Intraday:
         return curves
 
 
-def _solved_all(choices: list[list[Choice]]) -> list[list[Solved]]:
+def _solved_all(choices: list[list[CurveProblem]]) -> list[list[ValuedGrids]]:
     return [[_solved(choice) for choice in pair] for pair in choices]
 
 
-def _solved(choice: Choice) -> Solved:
+def _solved(choice: CurveProblem) -> ValuedGrids:
     values, grids = np.zeros(len(choice.lowest)), list(quickly(choice))
     for problems, grid in grids:
         values[problems] = grid.solved[0]

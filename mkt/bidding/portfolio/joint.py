@@ -17,7 +17,7 @@ EFFORT = 400_000  # scenarios × blocks, over all replays; counted, not timed, s
 LEAST_REPLAYS = 3
 SHARES = (0.0, 0.5, 0.75, 0.25, 0.9)
 MOST_LEVELS = 6
-Change = Callable[[Curve], Curve]
+CurveChange = Callable[[Curve], Curve]
 
 
 def good_curves(problem: Problem, start: Bids, effort: float, *, robust: bool) -> Play:
@@ -40,7 +40,7 @@ def good_curves(problem: Problem, start: Bids, effort: float, *, robust: bool) -
     return max(plays[0], best, key=problem.objective)
 
 
-def _changes(problem: Problem, robust: bool) -> Iterator[tuple[tuple[int, ...], Change]]:
+def _changes(problem: Problem, robust: bool) -> Iterator[tuple[tuple[int, ...], CurveChange]]:
     """Raise all but a first share of a curve to a level, or leave it out."""
     unlimited, rivals = problem.firm.max_markup is None, problem.system.blocks.some(problem.rivals)
     lattices = {

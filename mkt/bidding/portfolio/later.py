@@ -11,7 +11,8 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.portfolio.intraday import Intraday, Outlooks
 from mkt.bidding.portfolio.steps import Lattice, Supply
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DOWN, STAGES, UP, Bids, Curve
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DOWN, UP, Bids, Curve
 from mkt.market.clearing.auction import Auction
 
 FINEST_SHARE = 1 / 64  # of an interval, that one round cuts off beside the path

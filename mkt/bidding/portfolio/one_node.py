@@ -6,7 +6,8 @@ from mkt.arrays import Floats
 from mkt.bidding.portfolio import day_ahead
 from mkt.bidding.portfolio.intraday import Intraday, Outlooks
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.auction import Auction
 
 

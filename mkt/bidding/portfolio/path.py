@@ -16,16 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mkt.arrays import Bools, Floats, Ints
-from mkt.bidding.portfolio.rows import Kind, count_below, distinct, places_of, take
+from mkt.bidding.portfolio.rows import Scalar, count_below, distinct, places_of, take
 from mkt.bidding.portfolio.steps import Lattice, Supply
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.staircase import Staircase
 
 NEVER = -1e30
 SIZES = (0, 10, 40, 120, np.inf)  # of further levels, by which problems are grouped
 
 
 @dataclass(frozen=True)
-class Choice:
+class CurveProblem:
     """What curves are chosen against. Arrays are problem × scenario, and the staircase has those axes in front.
 
     The staircase holds only what is `within_reach`. `contract` is the volume that the firm has sold ahead, on which
@@ -42,7 +42,7 @@ class Choice:
     ceiling: Supply | None = None
     withholding: bool = True
 
-    def some(self, problems: Ints) -> "Choice":
+    def some(self, problems: Ints) -> "CurveProblem":
         return replace(
             self,
             staircase=Staircase(self.staircase.prices[problems], self.staircase.volumes[problems]),
@@ -77,7 +77,7 @@ def within_reach(staircase: Staircase, least: Floats, most: Floats, lowest: Floa
     return Staircase(prices, np.where(take(kept, places[..., :1]), volumes, least[:, None, None] - 1))
 
 
-def quickly(choice: Choice) -> Iterator[tuple[Ints, "Grid"]]:
+def quickly(choice: CurveProblem) -> Iterator[tuple[Ints, "StepGrid"]]:
     """For problems of few scenarios and no contract: grids on which to solve some of them. A later one overrules.
 
     No curve expects more than if it met each scenario at its best level. A first grid has only those levels. Where it
@@ -85,14 +85,14 @@ def quickly(choice: Choice) -> Iterator[tuple[Ints, "Grid"]]:
     """
     stairs, supply = choice.staircase, choice.supply
     if choice.ceiling:
-        yield np.arange(len(choice.lowest)), Grid(choice)
+        yield np.arange(len(choice.lowest)), StepGrid(choice)
         return
     sale = supply.cheaper_than(stairs.prices.reshape(len(stairs.prices), -1)).reshape(stairs.prices.shape)
     sale = np.clip(sale, stairs.volumes[..., 1:], stairs.volumes[..., :-1]).clip(0, supply.total[:, None, None])
     most = choice.probability[..., None] * (stairs.prices * sale - supply.spent(sale))
     best = most.max(axis=2, keepdims=True).clip(min=0)
     top = (most >= best) & (np.cumsum(most >= best, axis=2) == 1)
-    yield np.arange(len(best)), (first := Grid(choice, levels=top))
+    yield np.arange(len(best)), (first := StepGrid(choice, levels=top))
     needed = (best - most < (best.sum(axis=(1, 2)) - first.solved[0] - 1e-9)[:, None, None]) & (
         stairs.volumes[..., :-1] > 0
     )
@@ -100,13 +100,13 @@ def quickly(choice: Choice) -> Iterator[tuple[Ints, "Grid"]]:
     more = (needed & ~top).sum(axis=(1, 2))
     for fewest, largest in pairwise(SIZES):  # one large problem would pad all the others to its size
         if len(again := np.flatnonzero((more > fewest) & (more <= largest))):
-            yield again, Grid(choice.some(again), levels=(needed | top)[again])
+            yield again, StepGrid(choice.some(again), levels=(needed | top)[again])
 
 
-class Grid:
+class StepGrid:
     """Its prices and volumes are those beside the staircases' `levels`, by default all, and any `more` volumes."""
 
-    def __init__(self, choice: Choice, more: Floats | None = None, levels: Bools | None = None) -> None:
+    def __init__(self, choice: CurveProblem, more: Floats | None = None, levels: Bools | None = None) -> None:
         self.choice, lattice, supply, stairs = choice, choice.lattice, choice.supply, choice.staircase
         count, scenarios = choice.probability.shape
         contract = np.broadcast_to(choice.contract, (count, scenarios))[..., None]
@@ -243,7 +243,7 @@ class Grid:
         return found, np.where(on_tread, tread, before)
 
 
-def _stepped(values: NDArray[Kind], numbers: Ints, count: int) -> NDArray[Kind]:
+def _stepped(values: NDArray[Scalar], numbers: Ints, count: int) -> NDArray[Scalar]:
     """Along the last axis, for each whole number below `count`: the value at the count of `numbers` above it."""
     edges = np.zeros((*numbers.shape[:-1], numbers.shape[-1] + 2), dtype=int)
     edges[..., 1:-1], edges[..., -1] = np.sort(numbers), count

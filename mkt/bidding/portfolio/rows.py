@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from mkt.arrays import Bools, Floats, Ints
 
-Kind = TypeVar("Kind", bound=np.generic)
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 
-def take(values: NDArray[Kind], places: Ints) -> NDArray[Kind]:
+def take(values: NDArray[Scalar], places: Ints) -> NDArray[Scalar]:
     """Along the last axis; the leading ones agree."""
     if values.size == values.shape[-1] and places.ndim >= values.ndim:
         return values.ravel()[places]

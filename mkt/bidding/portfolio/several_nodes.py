@@ -24,7 +24,7 @@ def good_curves(problem: Problem, *, robust: bool) -> Bids:
     """The day-ahead curves are chosen without regard to the intraday market."""
     outlooks, bids = Outlooks(problem), problem.submitted(problem.costs)
     if problem.free[DAY_AHEAD]:
-        scenarios = replace(problem.scenarios.some(outlooks.first), probability=outlooks.probability)
+        scenarios = problem.scenarios.by_outlook()[0]
         first = problem.within(Clearing(problem.system, DAY_AHEAD_ONLY, scenarios), outlooks.first)
         bids = bids.changed(problem.own, _improved(first, bids.some(outlooks.first), robust).of(problem.own))
     if problem.free[1] and problem.sizes[1:].any():

@@ -10,9 +10,8 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.portfolio.rows import count_below, take
+from mkt.bounds import DECIMALS
 from mkt.market.system import System
-
-DECIMALS = 9
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ class Patch(NamedTuple):
     corners: Polygon
 
 
-Shape = tuple[bool, int, float, float, Polygon]  # a patch without its place
+PatchShape = tuple[bool, int, float, float, Polygon]  # a patch without its place
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Face(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Choice:
+class FaceChoice:
     """Each scenario picks one face, and a point of it by weights on its corners."""
 
     scenario: Ints
@@ -98,17 +98,17 @@ class Choice:
     weight: Ints
 
 
-def add_choice(model: Builder, faces: list[Face], scenarios: int) -> Choice:
+def add_choice(model: Builder, faces: list[Face], scenarios: int) -> FaceChoice:
     scenario, segment, price = (np.array([face[field] for face in faces]) for field in range(3))
     face = np.repeat(np.arange(len(faces)), [len(face.corners) for face in faces])
     x, y = np.array([corner for face in faces for corner in face.corners]).T
     picked, weight = model.binaries(len(faces)), model.variables(len(face))
     model.sums(scenarios, [(scenario, 1.0, picked)], 1, 1)
     model.sums(len(faces), [(face, 1.0, weight), (np.arange(len(faces)), -1.0, picked)], 0, 0)
-    return Choice(scenario, segment, price, picked, face, x, y, weight)
+    return FaceChoice(scenario, segment, price, picked, face, x, y, weight)
 
 
-def day_ahead_patches(segments: list[Segment], reach: Reach, shift: float) -> Iterator[tuple[int, Shape]]:
+def day_ahead_patches(segments: list[Segment], reach: Reach, shift: float) -> Iterator[tuple[int, PatchShape]]:
     """Those of one scenario, each with the position of its segment."""
 
     def reachable(*ends: float) -> Polygon:
@@ -122,7 +122,7 @@ def day_ahead_patches(segments: list[Segment], reach: Reach, shift: float) -> It
             yield position, (True, 1, min(segment.price, following.price), max(segment.price, following.price), corners)
 
 
-def intraday_patches(prices: PriceMap, reach: Reach, shift: float) -> Iterator[Shape]:
+def intraday_patches(prices: PriceMap, reach: Reach, shift: float) -> Iterator[PatchShape]:
     """Those of one segment, none of which crosses y = 0."""
     for price, corners in prices.areas:
         for way, part in _parts(corners, reach, shift):

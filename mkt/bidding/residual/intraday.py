@@ -12,7 +12,7 @@ from mkt.bidding.problem import Problem
 from mkt.bidding.residual.binaries.offer_prices import equals_any, offer_levels
 from mkt.bidding.residual.tracing import Reach
 from mkt.market.bids import DOWN, SELLS, UP, Bids, in_order
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.staircase import Staircase
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import within_gap
 

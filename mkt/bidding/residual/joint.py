@@ -10,13 +10,11 @@ from mkt.bidding.residual.binaries import joint as joint_binaries
 from mkt.bidding.residual.promising import among_cells, as_price_taker
 from mkt.bidding.residual.regimes import joint as joint_regimes
 from mkt.bidding.residual.tracing import Reach, Residual
-from mkt.market.layers import layered
+from mkt.market.shortcuts.layers import layered
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 from mkt.solver.pieces import within_gap
 from mkt.solver.surface import NEIGHBOURING, Cell
-
-REGIME_BLOCKS = 3  # with more, the search over price orders is the quicker
 
 
 def search_joint(problem: Problem, limits: Limits) -> Search:
@@ -33,21 +31,9 @@ def search_joint(problem: Problem, limits: Limits) -> Search:
     surfaces = surfaces or traced(problem, reach)
     promising = partial(among_cells, problem, surfaces, 2 * NEIGHBOURING * reach.tolerance)
     by_regimes = partial(promising, partial(joint_regimes.search, problem, reach.tolerance))
-    by_orders = partial(_by_orders, problem, surfaces, reach)
-    first, second = (by_regimes, by_orders) if len(problem.capacity) <= REGIME_BLOCKS else (by_orders, by_regimes)
-    by_binaries = partial(joint_binaries.search, problem, surfaces, reach)
-    search = with_fallback(first, partial(with_fallback, second, by_binaries), limits)
-
-    def clear_of_ties() -> Search | None:
-        return promising(partial(joint_regimes.clear_of_ties, problem, reach.tolerance), limits)
-
+    search = with_fallback(by_regimes, partial(joint_binaries.search, problem, surfaces, reach), limits)
+    clear_of_ties = partial(promising, partial(joint_regimes.clear_of_ties, problem, reach.tolerance), limits)
     return replace(search, clear_of_ties=search.clear_of_ties or clear_of_ties)
-
-
-def _by_orders(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search | None:
-    from mkt.bidding.residual.orders import joint as joint_orders  # most runs never need it
-
-    return joint_orders.search(problem, surfaces, reach, limits)
 
 
 def traced(problem: Problem, reach: Reach) -> list[list[Cell]]:

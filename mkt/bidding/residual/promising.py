@@ -14,14 +14,14 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.blocks.search import Search
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.regimes.volumes import padded
-from mkt.market.layers.slices import slices_of
+from mkt.market.shortcuts.layers.slices import slices_of
 from mkt.solver.milp import Limits
 from mkt.solver.polygons import Point, Polygon
 from mkt.solver.regions import with_best_of_others
 from mkt.solver.surface import Cell
 
 MANY_CELLS = 200  # with fewer, a look at all of them is quicker
-WIDENING = 3  # from the cells of one hope to those of the next
+MORE_CELLS = 3  # from the cells that reach one aim to those that reach the next
 MOST_SIFTED_BLOCKS = 4  # the prices q grow with their square
 AT_ONCE = 256  # cells whose neighbours are looked for
 
@@ -58,15 +58,15 @@ def prospects(
 def from_the_top(most: Floats, search: Callable[[Bools, Limits], Search | None], limits: Limits) -> Search | None:
     """A search among the cells whose prospects reach the known profit, or each scenario's best.
 
-    Where those are many, it first hopes for a profit that only a few reach. Offers that earn that are the best of all.
+    Where those are many, it first aims at a profit that only a few reach. Offers that earn that are the best of all.
     """
     known = -np.inf if limits.known is None else limits.known
-    falling, count = np.sort(most[most > known])[::-1], MANY_CELLS * WIDENING
-    while count * WIDENING < len(falling):
+    falling, count = np.sort(most[most > known])[::-1], MANY_CELLS * MORE_CELLS
+    while count * MORE_CELLS < len(falling):
         found = search(most >= falling[count], replace(limits, known=float(falling[count])))
         if found is None or found.plan or not found.proven:
             return found
-        count = max(1, count) * WIDENING
+        count = max(1, count) * MORE_CELLS
     return search(most >= min(known, most.max()), limits)
 
 

@@ -25,7 +25,7 @@ from mkt.bidding.residual.promising import from_the_top, prospects, worth_siftin
 from mkt.bidding.residual.regimes import sequential as sequential_regimes
 from mkt.bidding.residual.tracing import Reach, Residual, Segment
 from mkt.market.bids import DAY_AHEAD, DOWN, UP
-from mkt.market.clearing.merit_order import suits
+from mkt.market.support import MERIT_ORDER
 from mkt.solver import deadline
 from mkt.solver.milp import Limits
 
@@ -131,7 +131,7 @@ def _explore(problem: Problem, reach: Reach, shift: float) -> tuple[list[list[Se
 
     if problem.updating:
         return [], {(scenario, 0): traced(scenario, None) for scenario in range(count)}
-    sorts = suits(problem.system)
+    sorts = MERIT_ORDER.covers(problem.system)
     by_sorting = sorting.day_ahead_segments(problem, reach) if sorts else [None] * count
     segments = [found or traced_segments(scenario) for scenario, found in enumerate(by_sorting)]
     reached = {

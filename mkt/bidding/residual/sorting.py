@@ -6,7 +6,7 @@ the least of the first less the least of the second, bends at most twice, and it
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +16,7 @@ from mkt.bidding.problem import Problem
 from mkt.bidding.residual.faces import PriceMap
 from mkt.bidding.residual.tracing import Reach, Segment
 from mkt.market.bids import DAY_AHEAD, DOWN, UP, Bids
-from mkt.market.clearing.merit_order import MeritOrder
+from mkt.market.shortcuts.merit_order import MeritOrder
 from mkt.solver import deadline
 from mkt.solver.polygons import Polygon, clip, thickness
 
@@ -71,40 +71,86 @@ def price_maps(problem: Problem, reach: Reach, segments: list[tuple[int, Segment
     return [found for at in range(0, len(segments), size) for found in _maps(problem, reach, segments[at : at + size])]
 
 
+@dataclass(frozen=True)
+class _Spans:
+    """Parts of the day-ahead segments along which every rival's room to regulate changes at one rate.
+
+    The volume at each step of the intraday price is `inside` less `outside`, each the lesser of two lines.
+    """
+
+    segment: Ints
+    start: Floats  # the firm's day-ahead sale
+    width: Floats
+    inside: Floats
+    outside: Floats
+    bends: Floats
+    irregular: Bools
+
+    def volumes(self, which: Ints | slice, along: Floats | float) -> Floats:
+        """Stretch × step, at some distance from each one's start."""
+        return _at(self.inside[:, which], along) - _at(self.outside[:, which], along)
+
+
 def _maps(problem: Problem, reach: Reach, segments: list[tuple[int, Segment]]) -> Iterator[PriceMap | None]:
     deadline.check()
-    system, scenario = problem.system, np.array([number for number, _ in segments])
-    origin, slope = (np.array([getattr(one, part) for _, one in segments]) for part in ("schedule", "slope"))
-    segment, x = _knots(problem, reach, segments, origin, slope)
-    booked = origin[segment] + x[:, None] * slope[segment]
+    stretches, prices = _stretches(problem, reach, segments)
+    segment, keys, strips = _strips(stretches, _reachable_steps(stretches, reach), reach.tolerance)
+    irregular = set(stretches.segment[stretches.irregular].tolist())
+    firsts = np.searchsorted(segment, np.arange(len(segments) + 1)).tolist()
+    for number, (first, last) in enumerate(pairwise(firsts)):
+        yield None if number in irregular else _price_map(keys[first:last], strips[first:last], prices, reach)
+
+
+def _stretches(problem: Problem, reach: Reach, segments: list[tuple[int, Segment]]) -> tuple[_Spans, list[float]]:
+    """From the intraday merit order without the firm, at both ends of each. Also the price of each step."""
+    system, node = problem.system, int(problem.node[0])
+    scenario = np.array([number for number, _ in segments])
+    origin = np.array([one.schedule for _, one in segments])
+    slope = np.array([one.slope for _, one in segments])
+    segment, sale = _knots(problem, reach, segments, origin, slope)
+    booked = origin[segment] + sale[:, None] * slope[segment]
     bids = system.at_cost.without(problem.own, UP, DOWN)
     merit = MeritOrder(system, 1, problem.scenarios.some(scenario[segment]), bids, booked)
-    steps: Ints = np.flatnonzero(np.diff(merit.price[0], prepend=-np.inf, append=np.inf) > system.rules.price_tolerance)
+
+    rises = np.diff(merit.price[0], prepend=-np.inf, append=np.inf)
+    steps: Ints = np.flatnonzero(rises > system.rules.price_tolerance)
     if len(steps) > 4 * STRIDE:
-        steps = _within_reach(merit, int(problem.node[0]), steps, reach)
-    prices, left = merit.price[0, steps[:-1]], np.flatnonzero(segment[1:] == segment[:-1])
-    width = x[left + 1] - x[left]
-    (inside, bends, odd), (outside, more, odder) = (
-        _least(sets, left, width, reach.tolerance) for sets in merit.by_sets(int(problem.node[0]), steps)
-    )
-    ends = np.stack([(_at(inside, at) - _at(outside, at)) for at in (0.0, width[:, None])])
-    least = -np.minimum(reach.down, x[left + 1] + reach.margin)[:, None] - reach.margin
-    most = np.minimum(reach.up, reach.capacity - x[left] + reach.margin)[:, None] + reach.margin
-    near = (ends.max(axis=0)[:, :-1] >= least) & (ends.min(axis=0)[:, 1:] <= most)
-    near = np.logical_or.accumulate(near, axis=1) & np.logical_or.accumulate(near[:, ::-1], axis=1)[:, ::-1]
-    stretch, at = _straight_parts(np.stack([bends, more]), near, width, reach.tolerance)
-    heights = _at(inside[:, stretch], at[..., None]) - _at(outside[:, stretch], at[..., None])
-    thick = (heights[..., :-1] - heights[..., 1:]).max(axis=0) > 2 * reach.tolerance
-    part, step = np.nonzero(thick & near[stretch])
-    places, tops, bottoms = (x[left[stretch]] + at)[:, part], heights[:, part, step], heights[:, part, step + 1]
-    rates = [np.rint((y[1] - y[0]) / (places[1] - places[0])).astype(int) for y in (tops, bottoms)]
-    above = np.append(-1, np.where(part[1:] == part[:-1], step[:-1], -1))[: len(part)]
-    keys = np.array([above, step, *rates]).T.tolist()
-    strips = np.array([places, tops, bottoms]).transpose(2, 1, 0).reshape(-1, 6).tolist()
-    irregular, levels = set(segment[left[odd | odder]].tolist()), prices.tolist()
-    firsts = np.searchsorted(segment[left[stretch[part]]], np.arange(len(segments) + 1)).tolist()
-    for number, (first, last) in enumerate(pairwise(firsts)):
-        yield None if number in irregular else _price_map(keys[first:last], strips[first:last], levels, reach)
+        steps = _within_reach(merit, node, steps, reach)
+    starts = np.flatnonzero(segment[1:] == segment[:-1])  # the knots that have a next one
+    width = sale[starts + 1] - sale[starts]
+    with_node, without_node = merit.by_sets(node, steps)
+    inside, inside_bends, inside_odd = _least(with_node, starts, width, reach.tolerance)
+    outside, outside_bends, outside_odd = _least(without_node, starts, width, reach.tolerance)
+    bends, irregular = np.stack([inside_bends, outside_bends]), inside_odd | outside_odd
+    stretches = _Spans(segment[starts], sale[starts], width, inside, outside, bends, irregular)
+    return stretches, merit.price[0, steps[:-1]].tolist()
+
+
+def _reachable_steps(stretches: _Spans, reach: Reach) -> Bools:
+    """Stretch × step: those from the first to the last that the firm's regulation can reach."""
+    every = slice(None)
+    ends = np.stack([stretches.volumes(every, 0.0), stretches.volumes(every, stretches.width[:, None])])
+    most_down = np.minimum(reach.down, stretches.start + stretches.width + reach.margin)[:, None] + reach.margin
+    most_up = np.minimum(reach.up, reach.capacity - stretches.start + reach.margin)[:, None] + reach.margin
+    reached = (ends.max(axis=0)[:, :-1] >= -most_down) & (ends.min(axis=0)[:, 1:] <= most_up)
+    from_first = np.logical_or.accumulate(reached, axis=1)
+    until_last = np.logical_or.accumulate(reached[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(from_first & until_last)
+
+
+def _strips(stretches: _Spans, reachable: Bools, tolerance: float) -> tuple[Ints, list[list[int]], list[Strip]]:
+    """Each step's area on each straight part of a stretch: its segment, its key for `_price_map`, and its corners."""
+    stretch, ends = _straight_parts(stretches.bends, reachable, stretches.width, tolerance)
+    volumes = stretches.volumes(stretch, ends[..., None])  # end × part × step
+    has_area = (volumes[..., :-1] - volumes[..., 1:]).max(axis=0) > 2 * tolerance
+    part, step = np.nonzero(has_area & reachable[stretch])
+    sales = (stretches.start[stretch] + ends)[:, part]
+    top, bottom = volumes[:, part, step], volumes[:, part, step + 1]
+    rates = [np.rint((side[1] - side[0]) / (sales[1] - sales[0])).astype(int) for side in (top, bottom)]
+    step_above = np.append(-1, np.where(part[1:] == part[:-1], step[:-1], -1))[: len(part)]
+    keys = np.array([step_above, step, *rates]).T.tolist()
+    strips = np.array([sales, top, bottom]).transpose(2, 1, 0).reshape(-1, 6).tolist()
+    return stretches.segment[stretch[part]], keys, strips
 
 
 def _straight_parts(bends: Floats, near: Bools, width: Floats, tolerance: float) -> tuple[Ints, Floats]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from mkt.arrays import Floats
 from mkt.bidding.problem import Problem
-from mkt.market.bids import DOWN, STAGES, UP
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DOWN, UP
 from mkt.market.clearing.auction import Auction
-from mkt.market.ties import tie_rule
+from mkt.market.clearing.ties import tie_rule
 from mkt.solver.lp import Solution, Solver
 from mkt.solver.polygons import HalfPlane, Point, Polygon, box, clip
 from mkt.solver.program import Program
@@ -64,17 +65,17 @@ class Residual:
 
     def __init__(self, problem: Problem, auction: Auction, reach: Reach, *, ties: bool = False) -> None:
         system, count = problem.system, len(problem.scenarios)
-        self.layout, self.reach, self._system = system.matrices.layout(auction.stages, ties=ties), reach, system
+        self.section, self.reach, self._system = system.matrices.section(auction.stages, ties=ties), reach, system
         stacked = auction.program(system.at_cost, problem.clearing.booked, ties=ties)
         parts = (stacked.cost, stacked.lower, stacked.upper, stacked.row_lower, stacked.row_upper)
         self._parts = [values.reshape(count, -1) for values in parts]
-        own = self.layout.find_columns(problem.columns.ravel())
+        own = self.section.find_columns(problem.columns.ravel())
         self._parts[2][:, own[own >= 0]] = 0.0
-        self._solver = Solver(Program(self.layout.matrix, *(values[0] for values in self._parts)))
+        self._solver = Solver(Program(self.section.matrix, *(values[0] for values in self._parts)))
         self._cost = self._parts[0][0]
-        self._shifts = np.zeros((len(STAGES), len(self.layout.rows)))  # of the rows' bounds, per MW of x and of y
+        self._shifts = np.zeros((len(STAGES), len(self.section.rows)))  # of the rows' bounds, per MW of x and of y
         for stage in auction.stage_numbers:
-            self._shifts[stage, self.layout.find_rows(system.matrices.balance_rows[stage, problem.node[:1]])] = -1.0
+            self._shifts[stage, self.section.find_rows(system.matrices.balance_rows[stage, problem.node[:1]])] = -1.0
         self._rows = self._parts[3][0], self._parts[4][0]
 
     def select(self, scenario: int, after: Segment | None = None) -> None:
@@ -83,8 +84,8 @@ class Residual:
         self._solver.set_bounds(lower, upper)
         booked = 0.0
         if after is not None:
-            booked = self.layout.coupling @ after.schedule
-            self._shifts[0] = -(self.layout.coupling @ after.slope)
+            booked = self.section.coupling @ after.schedule
+            self._shifts[0] = -(self.section.coupling @ after.slope)
         self._rows = row_lower - booked, row_upper - booked
 
     def cells(self, domain: Polygon, objective: Floats | None = None) -> list[Cell]:
@@ -106,7 +107,7 @@ class Residual:
     def segments(self) -> list[Segment]:
         """The day-ahead auction, with ties among rivals settled as the plain auction settles them."""
         rule, reach = tie_rule(self._system.matrices), self.reach
-        objectives = [weights[self.layout.columns] for weights in (rule.priority, rule.moved, rule.placed)]
+        objectives = [weights[self.section.columns] for weights in (rule.priority, rule.moved, rule.placed)]
         found: list[Segment] = []
         for start, end, price, solution in self._pieces(-reach.margin, reach.capacity + reach.margin, self._cost):
             with self._solver.restoring():
@@ -115,7 +116,7 @@ class Residual:
         return found
 
     def _settled(self, start: float, end: float, price: float, objectives: list[Floats]) -> Iterator[Segment]:
-        slack = tie_rule(self._system.matrices).placed[self.layout.columns] > 0
+        slack = tie_rule(self._system.matrices).placed[self.section.columns] > 0
         for left, right, _, solution in self._pieces(start, end, objectives[0]):
             inner = self._inset(left, right)
             ends = [self._solve((x, 0.0), objectives[0]).point for x in inner]
@@ -126,9 +127,9 @@ class Residual:
                 continue
             rate = (ends[1] - ends[0]) / (inner[1] - inner[0]) if inner[1] > inner[0] else 0.0
             first, last = (np.clip(ends[0] + rate * (x - inner[0]), *self._solver.bounds) for x in (left, right))
-            schedule, slope = np.zeros((2, len(self._system.matrices.program.cost)))
-            slope[self.layout.columns] = (last - first) / (right - left)
-            schedule[self.layout.columns] = first
+            schedule, slope = np.zeros((2, self._system.matrices.width))
+            slope[self.section.columns] = (last - first) / (right - left)
+            schedule[self.section.columns] = first
             yield Segment(left, right, price, schedule - left * slope, slope)
 
     def _pieces(self, start: float, end: float, objective: Floats) -> list[tuple[float, float, float, Solution]]:

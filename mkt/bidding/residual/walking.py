@@ -11,8 +11,8 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.problem import Problem
 from mkt.bidding.residual.tracing import Reach
-from mkt.market.layers import potentials
-from mkt.market.layers.moves import NORMALS, Layers
+from mkt.market.shortcuts.layers import potentials
+from mkt.market.shortcuts.layers.moves import NORMALS, Layers
 from mkt.solver import deadline
 from mkt.solver.surface import NEIGHBOURING, Cell, Plane
 
@@ -47,7 +47,7 @@ def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | N
     while len(walkers.scenario):
         deadline.check()
         known = len(walk.found)
-        parts = [walk.step(walkers.some(rows)) for rows in _batches(walkers, apart=walk.layers.is_large)]
+        parts = [walk.step(walkers.some(slice(at, at + AT_ONCE))) for at in range(0, len(walkers.scenario), AT_ONCE)]
         walkers, idle = (
             _Walkers(*map(np.concatenate, zip(*parts, strict=True))),
             (idle + 1) * (len(walk.found) == known),
@@ -56,15 +56,6 @@ def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | N
             return None
         walkers = walk.distinct(walkers)
     return walk.surfaces(count)
-
-
-def _batches(walkers: _Walkers, *, apart: bool) -> list[Ints | slice]:
-    """`apart`, each has one scenario, and prices that are near each other."""
-    if not apart:
-        return [slice(at, at + AT_ONCE) for at in range(0, len(walkers.scenario), AT_ONCE)]
-    order = np.lexsort((walkers.point[:, 0], walkers.scenario))
-    groups = np.split(order, 1 + np.flatnonzero(np.diff(walkers.scenario[order])))
-    return [rows[at : at + AT_ONCE] for rows in groups for at in range(0, len(rows), AT_ONCE)]
 
 
 class _Walk:

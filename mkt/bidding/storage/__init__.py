@@ -15,13 +15,15 @@ from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.known_demand import KnownDemand, Sale
 from mkt.bidding.portfolio.steps import Lattice
 from mkt.bidding.problem import Firm, SearchOptions
-from mkt.bidding.storage.revenue import Pieces
+from mkt.bidding.storage.revenue import RevenuePieces
 from mkt.bidding.storage.schedule import Owned, best_schedule, pieces_at
 from mkt.market import settlement
 from mkt.market.bids import DAY_AHEAD, Curve, in_order
 from mkt.market.clearing.linked import LinkedAuction
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Operation
-from mkt.market.system import Outcome, Scenarios, System
+from mkt.market.system import System
 from mkt.market.unlinked import unlinked
 from mkt.solver.lp import Solver
 
@@ -29,7 +31,7 @@ APART = 30  # price tolerances between a step and the price, more than the store
 
 
 @dataclass(frozen=True)
-class Plan:
+class StorePlan:
     """The firm schedules the stores that are `held`. It takes the `elastic` ones to trade at their `value`, and the
     rest to keep to the `operation`. `curves` are its plants' for the expected demand; without any, all is at cost."""
 
@@ -49,10 +51,11 @@ class Planner:
     """Each row of the scenarios is a period. `at_cost` is the linked auction's outcome, with the stores' values."""
 
     def __init__(
-        self, system: System, scenarios: Scenarios, firm: Firm, options: SearchOptions, at_cost: tuple[Outcome, Floats]
+        self, system: System, scenarios: Scenarios, firm: Firm, options: SearchOptions, at_cost: Outcome
     ) -> None:
         self.system, self.scenarios, self.firm, self.options = system, scenarios, firm, options
-        (self.outcome, self.value), self.owner = at_cost, system.firms.index(firm.names[0])
+        assert at_cost.value is not None
+        self.outcome, self.value, self.owner = at_cost, at_cost.value, system.firms.index(firm.names[0])
         self.own, self.owned = system.blocks_of(*firm.names), system.stores_of(*firm.names)
         self.operation, self.nodes = settlement.operation(system, self.outcome.schedule), system.blocks.node[self.own]
         # A self-scheduled store would get round a duty to offer everything near cost.
@@ -68,10 +71,10 @@ class Planner:
         return bool(self.held.all()) and len(set(self.nodes)) == 1
 
     @cached_property
-    def at_cost(self) -> Plan:
-        return Plan(self._nobody, self._nobody, self.operation, self.value)
+    def at_cost(self) -> StorePlan:
+        return StorePlan(self._nobody, self._nobody, self.operation, self.value)
 
-    def best(self) -> Plan:
+    def best(self) -> StorePlan:
         if "day_ahead" not in self.firm.markets:
             return self.at_cost
         views = [self._nobody, *([~self.owned] if not self.owned.all() else [])]
@@ -81,7 +84,7 @@ class Planner:
         best = max([self.at_cost, *plans], key=self._pays)
         return replace(best, finished=all(plan.finished for plan in plans))
 
-    def _plans(self, elastic: Bools) -> Iterator[Plan]:
+    def _plans(self, elastic: Bools) -> Iterator[StorePlan]:
         for groups in self.tries(elastic, Lattice.of(self.system, np.zeros(0), robust=self.options.robust).lot):
             operation, finished = self.operation, True
             for stores, pieces in groups:
@@ -89,9 +92,9 @@ class Planner:
                 operation = operation.changed(stores, found.operation)
                 finished = finished and found.proven
             curves = self.curves(self.sale(operation, elastic))
-            yield Plan(self.held, elastic, operation, self.value, curves, finished)
+            yield StorePlan(self.held, elastic, operation, self.value, curves, finished)
 
-    def tries(self, elastic: Bools, shy: float) -> Iterator[list[tuple[Ints, Pieces]]]:
+    def tries(self, elastic: Bools, clearance: float) -> Iterator[list[tuple[Ints, RevenuePieces]]]:
         """Groups of stores to schedule, with what each can earn. A firm at several nodes tries its stores as at cost,
         each node's with its other nodes at cost, and all of them as if there were no lines."""
         system, held, nodes = self.system, np.flatnonzero(self.held), self.system.blocks.node[self.system.stores.block]
@@ -100,12 +103,12 @@ class Planner:
         if not len(held):
             return
 
-        def group(stores: Ints, plants: Ints, contract: Floats, *, pooled: bool = False) -> tuple[Ints, Pieces]:
+        def group(stores: Ints, plants: Ints, contract: Floats, *, pooled: bool = False) -> tuple[Ints, RevenuePieces]:
             idle = self.operation.changed(stores, Operation(np.zeros(1), np.zeros(1)))
             market = unlinked(system, self.scenarios, idle, self.value, elastic)
             market = market[0].as_one_node(market[1]) if pooled else market
             owned = Owned.of(system, self.scenarios, stores)
-            return stores, pieces_at(market, market[0].at_cost, plants, owned, contract, self.paid, shy)
+            return stores, pieces_at(market, market[0].at_cost, plants, owned, contract, self.paid, clearance)
 
         yield [
             group(held[nodes[held] == node], self.own[self.nodes == node], self.contract[:, node])
@@ -139,16 +142,15 @@ class Planner:
             found.append(Curve(blocks, DAY_AHEAD, prices, np.hstack([sold, room - sold])))
         return tuple(found)
 
-    def _pays(self, plan: Plan) -> float:
+    def _pays(self, plan: StorePlan) -> float:
         """Day-ahead, in the linked auction."""
         system, outcome = self.system, self.outcome
         if plan.curves is not None:
             auction = LinkedAuction(system, self.scenarios, plan.held, plan.operation)
             schedule = auction.schedule(bids := system.at_cost.with_curves(*plan.curves))
             open_ = settlement.sales_by_node(system, schedule, self.own)[:, 0] - self.contract
-            outcome = auction.priced(bids, schedule, open_)[0]
-        earned = settlement.profit(system, outcome.schedule, outcome.price, self.own)[:, 0]
-        return float(earned.sum() + settlement.forward_payoff(system, outcome.price)[:, self.owner].sum())
+            outcome = auction.priced(bids, schedule, open_)
+        return float(settlement.profits(system, outcome)[:, 0, self.owner].sum())
 
     def bound(self) -> float:
         """No day-ahead offers earn more. Where the search is not exact, this is the bound of `contribution.py`."""

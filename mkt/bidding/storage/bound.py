@@ -14,8 +14,10 @@ from mkt.bidding.known_demand import KnownDemand
 from mkt.bidding.problem import Firm
 from mkt.market.bids import DAY_AHEAD
 from mkt.market.forward import Forward
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Operation
-from mkt.market.system import Scenarios, System
+from mkt.market.support import MONOTONE
+from mkt.market.system import System
 from mkt.market.unlinked import unlinked
 
 
@@ -25,7 +27,7 @@ def whatever_stores_do(system: System, scenarios: Scenarios, name: str) -> Float
     market, idle = _without_stores(system, scenarios, name)
     taken = system.at_nodes(stores.charge * rivals) + 0 * scenarios.demand
     given = system.at_nodes(scenarios.forecast[:, stores.block] * rivals)
-    if len(set(system.blocks.node[own])) == 1 and not system.lines.susceptance.any():
+    if len(set(system.blocks.node[own])) == 1 and MONOTONE.covers(system):
         return _at_one_node(market, idle, name, taken, given)
     return _on_any_network(market, idle, name, taken, given)
 

@@ -12,23 +12,23 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.portfolio.rows import distinct
 from mkt.bidding.portfolio.steps import Supply
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.staircase import Staircase
 
 HALVINGS = 30  # a level that is best over less than 2⁻³⁰ of the stores' range can be missed
 
 
 @dataclass(frozen=True)
-class Pieces:
+class RevenuePieces:
     """Concave functions, each of one `period`, as piece × corner. The corners rise, may repeat, and include 0."""
 
     period: Ints
     output: Floats
     profit: Floats
 
-    def during(self, periods: Ints) -> "Pieces":
+    def during(self, periods: Ints) -> "RevenuePieces":
         """Consecutive ones, counted from 0 again."""
         kept = np.isin(self.period, periods)
-        return Pieces(self.period[kept] - periods[0], self.output[kept], self.profit[kept])
+        return RevenuePieces(self.period[kept] - periods[0], self.output[kept], self.profit[kept])
 
     def best_at(self, output: Floats) -> Ints:
         """For each period's output, the piece that earns most. Of those that miss it, the nearest comes first."""
@@ -98,7 +98,7 @@ class Revenue:
             high, low = np.append(high, between), np.append(between, low)
         return start, end
 
-    def pieces(self) -> Pieces:
+    def pieces(self) -> RevenuePieces:
         start, end = self._ranges()
         low, high = self.stairs.volumes[:, 1:], self.stairs.volumes[:, :-1]
         start, end = np.maximum(start, low - self.supply.total[:, None]), np.minimum(end, high)
@@ -109,4 +109,4 @@ class Revenue:
         output = distinct(np.clip(corners, start, end), 0.0)
         rows = np.repeat(np.arange(len(period)), output.shape[1])
         profit = self._profit(period[rows], level[rows], output.ravel(), np.inf)
-        return Pieces(period, output, profit.reshape(output.shape))
+        return RevenuePieces(period, output, profit.reshape(output.shape))

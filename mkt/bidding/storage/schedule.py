@@ -10,18 +10,20 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.portfolio.path import within_reach
 from mkt.bidding.portfolio.steps import Supply
-from mkt.bidding.storage.revenue import Pieces, Revenue
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids
+from mkt.bidding.storage.revenue import Revenue, RevenuePieces
+from mkt.bounds import CURVES_GAP
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.auction import Auction
-from mkt.market.clearing.cuts import Staircase
+from mkt.market.clearing.staircase import Staircase
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Operation, Stores
-from mkt.market.system import Scenarios, System
+from mkt.market.system import System
 from mkt.solver.builder import Builder
 from mkt.solver.lp import Solver
 from mkt.solver.milp import Limits, maximise
 
-FEW_PIECES = 150  # with more, the search stops at LARGE_GAP
-LARGE_GAP = 9e-4
+FEW_PIECES = 150  # with more, the search stops at CURVES_GAP
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,22 @@ class Owned:
 
 
 def pieces_at(
-    market: tuple[System, Scenarios], bids: Bids, plants: Ints, owned: Owned, contract: Floats, paid: Floats, shy: float
-) -> Pieces:
+    market: tuple[System, Scenarios],
+    bids: Bids,
+    plants: Ints,
+    owned: Owned,
+    contract: Floats,
+    paid: Floats,
+    clearance: float,
+) -> RevenuePieces:
     """`market` has no stores, and `plants` are the firm's blocks at one node.
 
-    A sale stays `shy` MW from the corners of the staircase, so that it is sure of its price.
+    A sale stays `clearance` MW from the corners of the staircase, so that it is sure of its price.
     """
     (system, scenarios), count = market, len(owned.cost)
     supply = Supply.of(system.blocks.costs[:, DAY_AHEAD, plants], scenarios.forecast[:, plants])
     least, most = np.full(count, -owned.stores.charge.sum()), owned.capacity.sum(axis=1)
-    lowest, highest = least - 1 - 2 * shy, most + supply.total + 1 + 2 * shy
+    lowest, highest = least - 1 - 2 * clearance, most + supply.total + 1 + 2 * clearance
     whole = Auction(system, STAGES[:1], scenarios).staircase(
         bids.without(plants, DAY_AHEAD),
         np.zeros((count, system.matrices.width)),
@@ -80,11 +88,11 @@ def pieces_at(
         np.full(count, -np.inf),
         system.volume_tolerance,
     )
-    volumes = near.volumes[:, 0] - np.clip(near.volumes[:, 0] - contract[:, None], -shy, shy)
+    volumes = near.volumes[:, 0] - np.clip(near.volumes[:, 0] - contract[:, None], -clearance, clearance)
     return Revenue(Staircase(near.prices[:, 0], volumes), supply, contract, paid, least, most).pieces()
 
 
-def best_schedule(pieces: Pieces, owned: Owned, limits: Limits) -> Scheduled:
+def best_schedule(pieces: RevenuePieces, owned: Owned, limits: Limits) -> Scheduled:
     """The relaxation, rounded, is mostly near enough to its own bound. Otherwise the search goes on from the start."""
     builder, shape, period = Builder(), owned.cost.shape, pieces.period
     discharged, charged = builder.variables(shape, 0, owned.capacity), builder.variables(shape, 0, owned.stores.charge)
@@ -99,7 +107,7 @@ def best_schedule(pieces: Pieces, owned: Owned, limits: Limits) -> Scheduled:
     builder.sums(shape[0], [(output[0], output[1].clip(min=0), weight), (each, -1, discharged)], upper=0)
     builder.gain(pieces.profit[piece, corner], weight)
     builder.gain(-owned.cost, discharged)
-    limits = replace(limits, gap=max(limits.gap, LARGE_GAP * (len(period) > FEW_PIECES)))
+    limits = replace(limits, gap=max(limits.gap, CURVES_GAP * (len(period) > FEW_PIECES)))
     program = builder.program()
     solver, moved = Solver(program, presolve="off"), np.zeros(len(program.cost))
     moved[discharged] = moved[charged] = 1.0

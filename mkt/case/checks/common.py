@@ -7,7 +7,7 @@ from mkt.case.schema.case import Case
 from mkt.errors import suggest
 
 PROBABILITY_SLACK = 0.02
-ROUNDING = 1e-9
+SHARE_TOLERANCE = 1e-9
 MOST_SCENARIOS = 10_000
 PRICE_LIMITS = ("market", "price_floor"), ("market", "price_cap")
 Mistakes = Iterator[Mistake]
@@ -34,5 +34,5 @@ def sums_to_one(key: Key, probabilities: list[float | None]) -> Mistakes:
     given = [probability for probability in probabilities if probability is not None]
     if given and len(given) < len(probabilities):
         yield Mistake(key, "only some have a probability. Give one to each, or to none for equal chances.")
-    elif given and abs(sum(given) - 1) > PROBABILITY_SLACK + ROUNDING:
+    elif given and abs(sum(given) - 1) > PROBABILITY_SLACK + SHARE_TOLERANCE:
         yield Mistake(key, f"the probability values sum to {sum(given):g}. Make them sum to 1.")

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.case.checks.common import ROUNDING
+from mkt.case.checks.common import SHARE_TOLERANCE
 from mkt.case.schema.case import Buyer, Case, Line, Regulation, Technology, Unit
 from mkt.errors import InputError
 from mkt.inputs.matpower import read_matpower
@@ -32,7 +32,7 @@ EXTENSIONS = {
 }
 
 
-class Network:
+class NetworkFile:
     """Buses keep their numbers as names. The kth branch and generator are Lk and Gk, and the load at bus b is Db."""
 
     def __init__(self, path: Path, case: Case) -> None:
@@ -229,5 +229,5 @@ class Network:
                 self._fail("gencost", row, "a piecewise cost needs two or more points, with rising output.")
             ends = np.unique(np.clip([0.0, *output[1:-1], capacity], 0.0, capacity))
             costs = (np.diff(total) / np.diff(output))[np.searchsorted(output[1:-1], ends[:-1], side="right")]
-        self._counts["falling marginal costs held level"] += bool((np.diff(costs) < -ROUNDING).any())
+        self._counts["falling marginal costs held level"] += bool((np.diff(costs) < -SHARE_TOLERANCE).any())
         return np.diff(ends), np.maximum.accumulate(costs)

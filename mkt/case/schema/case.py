@@ -9,12 +9,12 @@ from mkt.case.schema.fields import (
     Amount,
     Capacities,
     Capacity,
-    Choice,
+    CaseFolded,
     Name,
-    Names,
+    NameOrNames,
     Number,
     Positive,
-    Prices,
+    PricesByBlock,
     Section,
     Share,
     Whole,
@@ -31,7 +31,7 @@ from mkt.case.schema.sections import (
     Wind,
 )
 from mkt.case.schema.series import Files, Series
-from mkt.inputs.names import Names as Spellings
+from mkt.inputs.names import Names
 
 Study = Literal["offering", "gates", "clearing", "equilibrium", "investment", "cmt"]
 COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines")
@@ -55,7 +55,7 @@ class MarketRules(Section):
     """The lowest price. Surplus is dumped at it."""
     price_cap: Number = 3000.0
     """The highest price. Demand goes unserved at it."""
-    price_rule: Annotated[Literal["midpoint", "lowest", "highest"], Choice] = "midpoint"
+    price_rule: Annotated[Literal["midpoint", "lowest", "highest"], CaseFolded] = "midpoint"
     """Which prices to take where a range of them clears the market."""
     tick: Positive = 0.01
     """The step of an offer's price, for robust offers."""
@@ -85,7 +85,7 @@ class Line(Section):
 
 
 class Regulation(Section):
-    cost: Prices | None = None
+    cost: PricesByBlock | None = None
     """Per MWh: spent when regulating up, saved when regulating down."""
     limit: Capacities | None = None
     """The most MW that can be regulated. Default: no limit but capacity."""
@@ -131,7 +131,7 @@ class Technology(Section):
     """Its owner. Default: the unit's name."""
     capacity: Capacities | None = None
     """MW: the total, split equally among the blocks, or a list with each block's."""
-    cost: Prices | None = None
+    cost: PricesByBlock | None = None
     """Per MWh: one for all blocks, or a list with each block's."""
     fuel: Name | None = None
     """In place of `cost`, which is then (fuel price + CO2 price × emission factor) / efficiency + variable cost. The
@@ -205,7 +205,7 @@ class Scenario(Section):
 
 
 class Case(Section):
-    study: Annotated[Study, Choice]
+    study: Annotated[Study, CaseFolded]
     """What to solve."""
     name: Name | None = None
     """A title for the output."""
@@ -249,7 +249,7 @@ class Case(Section):
     """By name. Default: one, `base`."""
     wind: Wind | None = None
     """Draws the weather-driven units' outcomes, in place of listing them under `available`."""
-    strategic: Names | None = None
+    strategic: NameOrNames | None = None
     """The firm under study. In the offering study with portfolio bidding, a list of firms that answer each other."""
     mergers: dict[Name, tuple[Name, ...]] | None = None
     """New firm to the list of firms that it replaces."""
@@ -299,7 +299,7 @@ class Case(Section):
     @property
     def stores(self) -> tuple[str, ...]:
         """The units with storage, their own or their technology's."""
-        kinds = Spellings(self.technologies)
+        kinds = Names(self.technologies)
         storing = {name for name, technology in self.technologies.items() if technology.storage}
         return tuple(
             name

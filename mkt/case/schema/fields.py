@@ -158,7 +158,7 @@ _NAME_SCHEMA = {"type": ["string", "integer"]}
 _CAPACITY_SCHEMA = {"anyOf": [{"type": "number", "minimum": 0}, {"const": UNLIMITED}]}
 
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema(_NAME_SCHEMA)]
-Names = Annotated[
+NameOrNames = Annotated[
     str | tuple[str, ...],
     BeforeValidator(_names),
     WithJsonSchema({"anyOf": [_NAME_SCHEMA, {"type": "array", "items": _NAME_SCHEMA}]}),
@@ -172,11 +172,11 @@ Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Capacity = Annotated[float, BeforeValidator(_capacity), PlainSerializer(_written), WithJsonSchema(_CAPACITY_SCHEMA)]
-Prices = Annotated[float | tuple[float, ...], per_block(_number)]
+PricesByBlock = Annotated[float | tuple[float, ...], per_block(_number)]
 Capacities = Annotated[
     float | tuple[float, ...],
     per_block(_capacity),
     PlainSerializer(_written),
     WithJsonSchema({"anyOf": [_CAPACITY_SCHEMA, {"type": "array", "items": _CAPACITY_SCHEMA}]}),
 ]
-Choice = BeforeValidator(folded)
+CaseFolded = BeforeValidator(folded)

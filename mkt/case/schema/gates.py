@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag
 
-from mkt.case.schema.fields import Amount, Choice, Count, Name, Number, Section, Share
+from mkt.case.schema.fields import Amount, CaseFolded, Count, Name, Number, Section, Share
 
 # Where a key takes a list or something else, these tags tell pydantic which of the two to report errors for.
 TAGS = MANY, ONE = "[many]", "[one]"
@@ -38,7 +38,7 @@ class News(Section):
 class Order(Section):
     node: Name | None = None
     """Needed where the case has several."""
-    side: Annotated[Literal["sell", "buy"], Choice]
+    side: Annotated[Literal["sell", "buy"], CaseFolded]
     """What the order does."""
     price: Number
     """Per MWh."""
@@ -97,7 +97,7 @@ class DrawnBalancing(Section):
 class Delivery(Section):
     wind: News | None = None
     """The last change of the wind. Default: none."""
-    settlement: Annotated[Literal["two-price", "one-price"], Choice] = "two-price"
+    settlement: Annotated[Literal["two-price", "one-price"], CaseFolded] = "two-price"
     """Under two prices, an imbalance that helps the system gets only the day-ahead price."""
     day_ahead_price: Number
     """Per MWh."""

@@ -4,12 +4,24 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mkt.case.schema.fields import Amount, Choice, Count, Minutes, Name, Number, Positive, Section, Share, Time, Whole
+from mkt.case.schema.fields import (
+    Amount,
+    CaseFolded,
+    Count,
+    Minutes,
+    Name,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Time,
+    Whole,
+)
 
 PORTFOLIO_CLUSTERS = 20
 STRETCH_DAYS, LOOKAHEAD_HOURS = 7, 24
 MOST_PERIODS = 500_000
-StageName = Annotated[Literal["day_ahead", "intraday"], Choice]
+StageName = Annotated[Literal["day_ahead", "intraday"], CaseFolded]
 
 
 class PeriodRules(Section):
@@ -29,7 +41,7 @@ class RiskAversion(Section):
 
 
 class Offering(Section):
-    bidding: Annotated[Literal["blocks", "portfolio"], Choice] | None = None
+    bidding: Annotated[Literal["blocks", "portfolio"], CaseFolded] | None = None
     """An offer for each block of each unit, or one curve for each node and market. Default: `portfolio` if the case has
     `plants`, `periods` or storage, and otherwise `blocks`."""
     markets: tuple[StageName, ...] = ("day_ahead", "intraday")
@@ -49,7 +61,7 @@ class Simulation(Section):
     """A history table."""
     synthetic: Name | None = None
     """A parameter file from which a history is generated, in place of `history`."""
-    training: Annotated[Literal["fixed", "rolling"], Choice] = "fixed"
+    training: Annotated[Literal["fixed", "rolling"], CaseFolded] = "fixed"
     """What the producer learns from: the start of the history, or the days before each hour."""
     training_days: Count | None = None
     """Default: 365, or half of a history shorter than two years."""
@@ -65,7 +77,7 @@ class Simulation(Section):
     """A table of `time`, `unit` and `available`, the share of its capacity. Hours that it omits have all of it."""
     line_capacity: Name | None = None
     """A table of `time`, `line`, `capacity` and optionally `reverse_capacity`. Hours that it omits keep the case's."""
-    sampling: Annotated[Literal["uniform", "stratified"], Choice] | None = None
+    sampling: Annotated[Literal["uniform", "stratified"], CaseFolded] | None = None
     """How `--hours` are drawn. Default: `uniform`. `stratified` favours the hours in which the firm is pivotal or
     nearly so, and weights them."""
     times: tuple[Time, ...] = ()
@@ -150,9 +162,9 @@ class TradingRules(Section):
     """Offers and wind that change between rounds."""
     outage: Outage | None = None
     """A plant that fails during trading."""
-    operators: Annotated[Literal["single", "zonal"], Choice] = "single"
+    operators: Annotated[Literal["single", "zonal"], CaseFolded] = "single"
     """With `zonal`, each zone has an operator who checks only its own lines."""
-    tie_lines: Annotated[Literal["unchecked", "shared"], Choice] = "unchecked"
+    tie_lines: Annotated[Literal["unchecked", "shared"], CaseFolded] = "unchecked"
     """Under zonal operators, whether a line between two zones is checked by neither or by both."""
     table_rows: Count | None = None
     """The most rows in the table `factors`, and in each design's `trades`; 100,000 unless given."""

@@ -10,7 +10,7 @@ from mkt.inputs.cells import Dialect
 from mkt.inputs.exports import energinet, nordpool_classic, nordpool_portal, omie, opsd, own, smard
 from mkt.inputs.exports.areas import known_area
 from mkt.inputs.exports.entsoe import api, client, website
-from mkt.inputs.exports.series import Export, Resampler, Series
+from mkt.inputs.exports.series import Export, ImportedSeries, Resampler
 from mkt.inputs.exports.sheet import Sheet
 from mkt.inputs.grid import grids
 from mkt.inputs.history import KEYS, MOST_HOURS
@@ -51,7 +51,7 @@ def _placed(export: Export, area: str | None) -> Export:
         return Export(export.path, export.kind, [], ["it names no area. Give one with --area NAME"])
     zone = known_area(area) or area
 
-    def placed(series: list[Series]) -> list[Series]:
+    def placed(series: list[ImportedSeries]) -> list[ImportedSeries]:
         return [replace(one, name=one.name._replace(zone=one.name.zone or zone)) for one in series]
 
     remarks = [*export.remarks, f"it names no area, and was taken for {zone}"]

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from mkt.inputs.exports.areas import area_of
-from mkt.inputs.exports.series import Export, Name, Series, weather
+from mkt.inputs.exports.series import Export, ImportedSeries, SeriesName, weather
 from mkt.inputs.exports.sheet import Sheet, unique, zones_of
-from mkt.inputs.exports.units import MW, MWH, Unit, per_mwh
+from mkt.inputs.exports.units import MW, MWH, WrittenUnit, per_mwh
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import Table
 
@@ -39,7 +39,7 @@ VOLUMES = {  # a series is the sum of the columns, if the file has them all
     # Gross consumption includes what owners use of their own solar power.
     "solarpowerlt10kwmwh solarpowerge10lt40kwmwh solarpowerge40kwmwh solarpowerselfconmwh": ("solar", "", MWH),
 }
-Sums = dict[tuple[str, ...], tuple[str, str, Unit]]
+Sums = dict[tuple[str, ...], tuple[str, str, WrittenUnit]]
 
 
 def read(sheet: Sheet) -> Export | None:
@@ -64,7 +64,7 @@ def read(sheet: Sheet) -> Export | None:
             row_minutes(times).clip(upper=15 if quarters else 60) if clock != "hourutc" or len(times) > 1 else None
         )
         for columns, (quantity, part, unit) in sums.items():
-            if name := weather(kind, area, forecast=True) if forecasts else Name(quantity, area, part):
+            if name := weather(kind, area, forecast=True) if forecasts else SeriesName(quantity, area, part):
                 series += _added(sheet, table, times, values[list(columns)], name, minutes, unit)
             else:
                 others.append(kind)
@@ -81,8 +81,14 @@ def _sums(header: set[str]) -> Sums:
 
 
 def _added(
-    sheet: Sheet, table: Table, times: pd.Series, parts: pd.DataFrame, name: Name, minutes: pd.Series | None, unit: Unit
-) -> list[Series]:
+    sheet: Sheet,
+    table: Table,
+    times: pd.Series,
+    parts: pd.DataFrame,
+    name: SeriesName,
+    minutes: pd.Series | None,
+    unit: WrittenUnit,
+) -> list[ImportedSeries]:
     """A class of plants that is empty throughout does not exist in the area."""
     parts, first = parts.loc[times.index], parts.columns[0]
     total = parts.dropna(axis=1, how="all").sum(axis=1, skipna=False, min_count=1).to_frame(first)

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from mkt.errors import InputError
-from mkt.inputs.exports.series import Export, Name
+from mkt.inputs.exports.series import Export, SeriesName
 from mkt.inputs.exports.sheet import ZONES, Sheet, clock_times, unique, with_values
 from mkt.inputs.exports.units import unit_of
 from mkt.inputs.table import Table
@@ -99,12 +99,12 @@ def _check_days(table: Table, days: pd.Series) -> None:
     table.fail(line, "date", f"{problem} Download the file again.")
 
 
-def _name(quantity: str, label: str) -> Name | None:
+def _name(quantity: str, label: str) -> SeriesName | None:
     if quantity not in ("regulating price", "imbalance"):
         town = [zone for start, zone in TOWNS.items() if label.casefold().startswith(start)]
         zone = town[0] if town else label.upper()
-        return Name(quantity, zone) if re.fullmatch(AREA, zone) else None
+        return SeriesName(quantity, zone) if re.fullmatch(AREA, zone) else None
     area, _, way = label.upper().rpartition(" ")
     if (way := way.casefold()) not in ("up", "down"):
         return None
-    return Name(quantity, area, way) if quantity == "imbalance" else Name(f"{way}_price", area)
+    return SeriesName(quantity, area, way) if quantity == "imbalance" else SeriesName(f"{way}_price", area)

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from mkt.errors import InputError
-from mkt.inputs.exports.series import Export, Name, intraday_auction
+from mkt.inputs.exports.series import Export, SeriesName, intraday_auction
 from mkt.inputs.exports.sheet import TOO_LONG, Sheet, spans, with_values, zone_in
 
 KIND = "Nord Pool portal"
@@ -51,7 +51,7 @@ def read(sheet: Sheet) -> Export | None:
     names = {}
     for column, found in columns.items():
         if measure := measures.get(found[2].casefold()):
-            names[column] = Name(
+            names[column] = SeriesName(
                 measure[0] + forecast * (measure[0] in ("demand", "wind", "solar")), found[1].upper(), measure[1]
             )
     sheet.refuse_repeats([column for column in sheet.header if column in names])

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mkt.errors import InputError
 from mkt.inputs.cells import CellError, Dialect, moments
-from mkt.inputs.exports.series import Export, Name, Series, intraday_auction
+from mkt.inputs.exports.series import Export, ImportedSeries, SeriesName, intraday_auction
 from mkt.inputs.exports.sheet import Sheet, holds_numbers
-from mkt.inputs.exports.units import Unit, per_mwh, unit_of
+from mkt.inputs.exports.units import WrittenUnit, per_mwh, unit_of
 from mkt.inputs.table import Table
 
 KIND = "OMIE"
@@ -57,7 +57,7 @@ def _reported(sheet: Sheet) -> Export:
                 _fail(sheet, line, "the row has prices under no period.")
             starts, minutes = _starts(sheet, line, day, list(filter(None, labels)), whole=quantity == "price")
             unit = unit_of(label if "wh" in cells[first] else title, quantity) or _fail(sheet, line, "unknown unit.")
-            name = Name(quantity, "PT" if "portugu" in cells[first] else "ES")
+            name = SeriesName(quantity, "PT" if "portugu" in cells[first] else "ES")
             series += _series(sheet, line, starts, minutes, prices, label, name, unit)
         elif holds_numbers(pd.Series(row, dtype=object).map(lambda cell: str(cell).strip())):
             left_out.append(str(row[first]).strip())
@@ -85,7 +85,7 @@ def _listed(sheet: Sheet) -> Export:
         line, (periods, *prices) = rows[0][0], zip(*(cells for _, cells in rows), strict=True)
         starts, minutes = _starts(sheet, line, date, list(periods), whole=False, listed=True)
         for zone, column in zip(("PT", "ES"), prices, strict=True):
-            name = Name("price", zone)
+            name = SeriesName("price", zone)
             series += _series(sheet, line, starts, minutes, list(column), f"Marginal{zone}", name, per_mwh("EUR"))
     return Export(sheet.path, KIND, series)
 
@@ -138,9 +138,9 @@ def _series(
     minutes: int,
     cells: list[Any],
     label: str,
-    name: Name,
-    unit: Unit,
-) -> list[Series]:
+    name: SeriesName,
+    unit: WrittenUnit,
+) -> list[ImportedSeries]:
     """Prices in cents have three decimals, so a lone mark is never that of thousands."""
     commas = any("," in str(cell) for cell in cells)
     frame = pd.DataFrame({label: [cell.strip() if isinstance(cell, str) else cell for cell in cells]}, dtype=object)

@@ -3,7 +3,7 @@
 import re
 
 from mkt.inputs.exports.areas import area_of
-from mkt.inputs.exports.series import Export, Name
+from mkt.inputs.exports.series import Export, SeriesName
 from mkt.inputs.exports.sheet import TOO_LONG, Sheet, far_apart, holds_numbers, unique
 from mkt.inputs.exports.units import UNSTATED_PRICE, per_mwh
 
@@ -36,16 +36,18 @@ def read(sheet: Sheet) -> Export | None:
     if set(LEVELS) <= set(above):
         joined = ["_".join(cells) for cells in zip(*(above[level] for level in LEVELS), strict=False)]
         header = [CLOCKS[0], *(name.strip("_") for name in joined[1:])]
-    table, columns = sheet.table(unique(header), "UTC"), dict[Name, str]()
+    table, columns = sheet.table(unique(header), "UTC"), dict[SeriesName, str]()
     for variable, (quantity, part) in VARIABLES.items():
         for column in header:
             found = re.fullmatch(rf"(.+)_{variable}", column.casefold().replace(" ", "_"))
             if found and holds_numbers(table.frame[column]):
-                columns.setdefault(Name(quantity, area_of(found[1]), part), column)
+                columns.setdefault(SeriesName(quantity, area_of(found[1]), part), column)
     names = {column: name for name, column in columns.items()}
     sheet.refuse_repeats([column for column in header if column in names])
     if far_apart(times := table.times(CLOCKS[0])):
         return Export(sheet.path, KIND, [], [TOO_LONG])
     units = {column: UNITS.get(name.zone, per_mwh("EUR")) for column, name in names.items() if name.quantity == "price"}
-    remarks = ["PL's prices may be partly in PLN, which the file does not mark"] * (Name("price", "PL") in columns)
+    remarks = ["PL's prices may be partly in PLN, which the file does not mark"] * (
+        SeriesName("price", "PL") in columns
+    )
     return sheet.export(KIND, table, sheet.by_starts(table, times, names, units), CLOCKS, remarks)

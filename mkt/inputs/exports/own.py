@@ -7,15 +7,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mkt.inputs.cells import Dialect
-from mkt.inputs.exports.series import Export, Name, Resampler
+from mkt.inputs.exports.series import Export, Resampler, SeriesName
 from mkt.inputs.exports.sheet import zones_of
-from mkt.inputs.grid import Grid
+from mkt.inputs.grid import CellGrid
 from mkt.inputs.history import KEYS, MOST_HOURS, PRICES, VOLUMES
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import column_name, read_table
 
 
-def read(content: bytes, readings: list[Grid], path: Path, dialect: Dialect, periods: Resampler) -> Export | None:
+def read(content: bytes, readings: list[CellGrid], path: Path, dialect: Dialect, periods: Resampler) -> Export | None:
     if not content.startswith(b"PAR1") and not any(
         set(KEYS) <= set(map(column_name, row)) for grid in readings for row in grid.head
     ):
@@ -32,7 +32,12 @@ def read(content: bytes, readings: list[Grid], path: Path, dialect: Dialect, per
     values = table.numbers(columns)
     for node, times in table.times("time", nodes).groupby(nodes, sort=False):
         series += periods.series(
-            table, times, values, {name: Name(name, str(node)) for name in columns}, row_minutes(times), keep_zeros=True
+            table,
+            times,
+            values,
+            {name: SeriesName(name, str(node)) for name in columns},
+            row_minutes(times),
+            keep_zeros=True,
         )
     unused = [name for name in table.frame if name not in (*KEYS, *columns)]
     return Export(path, "history table", series, [f"left out the columns {', '.join(unused)}"] * bool(unused), unused)

@@ -8,26 +8,26 @@ from typing import NamedTuple
 import pandas as pd
 
 from mkt.errors import InputError
-from mkt.inputs.exports.units import Unit, unit_of
+from mkt.inputs.exports.units import WrittenUnit, unit_of
 from mkt.inputs.history import PRICES, REQUIRED
 from mkt.inputs.lengths import CALLED, cut
 from mkt.inputs.table import Table
 
 
-class Name(NamedTuple):
+class SeriesName(NamedTuple):
     quantity: str
     zone: str  # empty if the file does not say
     part: str = ""  # onshore or offshore wind; up or down regulation
 
 
 @dataclass(frozen=True)
-class Series:
+class ImportedSeries:
     """Values for whole periods in UTC, with no gaps as NaN; and what they were in the file."""
 
-    name: Name
+    name: SeriesName
     values: pd.Series
     columns: tuple[str, ...]
-    unit: Unit
+    unit: WrittenUnit
     timezone: str
 
 
@@ -35,19 +35,21 @@ class Series:
 class Export:
     path: Path
     kind: str
-    series: list[Series]
+    series: list[ImportedSeries]
     remarks: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)  # what holds numbers, and is in no series
-    no_plants: list[Series] = field(default_factory=list)  # zeros where the file says that no output is expected
+    no_plants: list[ImportedSeries] = field(
+        default_factory=list
+    )  # zeros where the file says that no output is expected
 
 
-def weather(label: str, zone: str, *, forecast: bool) -> Name | None:
+def weather(label: str, zone: str, *, forecast: bool) -> SeriesName | None:
     """The series of a kind of generation, under any of its names."""
     words, suffix = sorted(label.casefold().split()), "_forecast" * forecast
     if words in (["solar"], ["photovoltaik"], ["photovoltaics"]):
-        return Name(f"solar{suffix}", zone)
+        return SeriesName(f"solar{suffix}", zone)
     if words in (["onshore", "wind"], ["offshore", "wind"]):
-        return Name(f"wind{suffix}", zone, words[0])
+        return SeriesName(f"wind{suffix}", zone, words[0])
     return None
 
 
@@ -62,19 +64,19 @@ class Resampler:
 
     minutes: int = 60
     _lengths: set[int] = field(default_factory=set)
-    _zeros: Counter[Name] = field(default_factory=Counter)
+    _zeros: Counter[SeriesName] = field(default_factory=Counter)
 
     def series(
         self,
         table: Table,
         times: pd.Series,
         values: pd.DataFrame,
-        names: dict[str, Name],
+        names: dict[str, SeriesName],
         minutes: pd.Series | None = None,
-        units: dict[str, Unit] | None = None,
+        units: dict[str, WrittenUnit] | None = None,
         *,
         keep_zeros: bool = False,
-    ) -> list[Series]:
+    ) -> list[ImportedSeries]:
         """Longer rows hold their value. Shorter rows are averaged, but only where they cover the whole period.
 
         A column that is not among `units` states its own. A load of zero is a failed measurement, unless `keep_zeros`.
@@ -109,7 +111,7 @@ class Resampler:
             )
             sums = weighted.groupby("time").sum()
             if len(whole := sums["value"][sums["minutes"] == period]):
-                found.append(Series(name, whole, (column,), unit, table.dialect.timezone or "UTC"))
+                found.append(ImportedSeries(name, whole, (column,), unit, table.dialect.timezone or "UTC"))
         return found
 
     @property

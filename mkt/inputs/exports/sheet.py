@@ -11,9 +11,9 @@ import pandas as pd
 
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
-from mkt.inputs.exports.series import Export, Name, Resampler, Series
-from mkt.inputs.exports.units import Unit
-from mkt.inputs.grid import Grid
+from mkt.inputs.exports.series import Export, ImportedSeries, Resampler, SeriesName
+from mkt.inputs.exports.units import WrittenUnit
+from mkt.inputs.grid import CellGrid
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import Table, below_header
 
@@ -29,7 +29,7 @@ class Sheet:
     """One row of a file, which may be a header."""
 
     path: Path
-    grid: Grid
+    grid: CellGrid
     position: int
     dialect: Dialect
     periods: Resampler
@@ -50,7 +50,7 @@ class Sheet:
         return Table(self.path, frame, "", dialect, self.grid.delimiter, among_others=True, day_first=day_first)
 
     def export(
-        self, kind: str, table: Table, series: list[Series], keys: Collection[str], remarks: Sequence[str] = ()
+        self, kind: str, table: Table, series: list[ImportedSeries], keys: Collection[str], remarks: Sequence[str] = ()
     ) -> Export:
         """`keys` are the columns that gave no series but were used, such as times and areas."""
         used = {*keys, *(column for one in series for column in one.columns)}
@@ -58,8 +58,12 @@ class Sheet:
         return Export(self.path, kind, series, list(remarks), left_out)
 
     def by_starts(
-        self, table: Table, times: pd.Series, names: dict[str, Name], units: dict[str, Unit] | None = None
-    ) -> list[Series]:
+        self,
+        table: Table,
+        times: pd.Series,
+        names: dict[str, SeriesName],
+        units: dict[str, WrittenUnit] | None = None,
+    ) -> list[ImportedSeries]:
         """For rows that state no end. One column may have hours where the next has quarter-hours."""
         values, series = table.numbers(list(names)), []
         for column, name in names.items():

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mkt.inputs.exports.areas import known_area
-from mkt.inputs.exports.series import Export, Name, weather
+from mkt.inputs.exports.series import Export, SeriesName, weather
 from mkt.inputs.exports.sheet import TOO_LONG, Sheet, clock_times, far_apart, with_values
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import Table
@@ -89,7 +89,7 @@ def _joined(table: Table, day: str, hour: str) -> pd.Series:
     return (days.str.replace(r"[ T]00:00(:00)?$", "", regex=True) + " " + table.frame[hour].map(written)).astype(object)
 
 
-def _names(headings: dict[str, re.Match[str]], hint: str) -> tuple[dict[str, Name], list[str]]:
+def _names(headings: dict[str, re.Match[str]], hint: str) -> tuple[dict[str, SeriesName], list[str]]:
     """Forecasts have the outcomes' headings. The columns beside them may tell, or else the file's name."""
 
     def has(pattern: str) -> bool:
@@ -101,7 +101,7 @@ def _names(headings: dict[str, re.Match[str]], hint: str) -> tuple[dict[str, Nam
     names, remarks = {}, []
     for column, found in headings.items():
         if "/" in found[2]:
-            names[column] = Name("price", zone) if (zone := known_area(found[1])) else None
+            names[column] = SeriesName("price", zone) if (zone := known_area(found[1])) else None
             continue
         if is_load := bool(re.fullmatch(LOAD, found[1])):
             shown = False if has(PUMPING) and not has(ONLY_REALISED) else None
@@ -113,6 +113,6 @@ def _names(headings: dict[str, re.Match[str]], hint: str) -> tuple[dict[str, Nam
             forecast = is_load and has(RESIDUAL) and not has(PUMPING)
             taken, other = ("a forecast", "actual") if forecast else ("the outcome", "forecast")
             remarks.append(f"'{found[1]}' was taken for {taken}. If it is not, put '{other}' in the file's name")
-        load = Name("demand_forecast" if forecast else "demand", "")
+        load = SeriesName("demand_forecast" if forecast else "demand", "")
         names[column] = load if is_load else weather(found[1], "", forecast=forecast)
     return {column: name for column, name in names.items() if name}, remarks

@@ -1,23 +1,28 @@
 """One clearing, of one stage or of both together, for a batch of scenarios."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.market.bids import DAY_AHEAD, SELLS, STAGES, Bids
+from mkt.errors import InfeasibleError, UnmetRowError, listed
+from mkt.formulation.matrices import ADDED, STAGES, StageBlock
+from mkt.market.bids import DAY_AHEAD, SELLS, Bids
 from mkt.market.clearing.curves import Placed, with_accepted_steps, with_steps
-from mkt.market.clearing.cuts import Staircase
-from mkt.market.clearing.merit_order import MeritOrder, suits
-from mkt.market.formulation import Layout, binding_ramp
-from mkt.market.layers import layered
-from mkt.market.layers.prices import SettledPrices, supporting
+from mkt.market.clearing.prices import PriceRanges, Prices, SupportingPrices
+from mkt.market.clearing.staircase import Staircase
+from mkt.market.clearing.ties import tie_rule
 from mkt.market.lines import in_service
-from mkt.market.prices import PriceRanges, Prices, SupportingPrices
-from mkt.market.routing import shortest
-from mkt.market.system import Scenarios, System
-from mkt.market.ties import tie_rule
-from mkt.solver.lp import Solver
+from mkt.market.parts import Scenarios
+from mkt.market.shortcuts.layers import layered
+from mkt.market.shortcuts.layers.prices import SettledPrices, supporting
+from mkt.market.shortcuts.merit_order import MeritOrder
+from mkt.market.shortcuts.routing import shortest
+from mkt.market.support import MERIT_ORDER
+from mkt.market.system import System
+from mkt.solver.lp import Solver, least_excess
 from mkt.solver.polygons import Point
 from mkt.solver.program import Program, side_by_side
 from mkt.solver.surface import Plane, explore
@@ -31,7 +36,7 @@ class Auction:
 
     def __init__(self, system: System, stages: tuple[str, ...], scenarios: Scenarios) -> None:
         self.system, self.matrices, self.stages, self.scenarios = system, system.matrices, stages, scenarios
-        self.layout = self.matrices.layout(stages)
+        self.section = self.matrices.section(stages)
         self.stage_numbers = [STAGES.index(stage) for stage in stages]
         self._solvers: dict[int, Solver] = {}  # by their number of columns
         self._earlier = self.matrices.named("sold", "flow", stages=STAGES[: self.stage_numbers[0]])
@@ -45,14 +50,14 @@ class Auction:
     def price_rows(self) -> Ints:
         """The programme's balance rows, as scenario × stage × node."""
         if (key := ("price rows", self.stages)) not in self.matrices.derived:
-            self.matrices.derived[key] = self.layout.find_rows(self.matrices.balance_rows[self.stage_numbers])
-        first = np.arange(len(self.scenarios))[:, None, None] * len(self.layout.rows)
+            self.matrices.derived[key] = self.section.find_rows(self.matrices.balance_rows[self.stage_numbers])
+        first = np.arange(len(self.scenarios))[:, None, None] * len(self.section.rows)
         return np.asarray(first + self.matrices.derived[key])
 
     def columns_of(self, blocks: Ints) -> Ints:
         """Some blocks' columns in the programme, as scenario × offer × block; −1 for offers of other stages."""
-        local = self.layout.find_columns(self.matrices.offer_columns[:, blocks])
-        first = np.arange(len(self.scenarios))[:, None, None] * len(self.layout.columns)
+        local = self.section.find_columns(self.matrices.offer_columns[:, blocks])
+        first = np.arange(len(self.scenarios))[:, None, None] * len(self.section.columns)
         return np.where(local < 0, -1, first + local)
 
     def traded_by(self, blocks: Ints) -> Ints:
@@ -60,12 +65,18 @@ class Auction:
         columns = self.columns_of(blocks)
         return np.asarray(columns[columns >= 0])
 
+    def added_rows(self, part: StageBlock) -> dict[str, Ints]:
+        """Those that a user has added and that bind in this auction, by name."""
+        first = np.arange(len(self.scenarios))[:, None] * len(part.rows)
+        added = self.matrices.added.items()
+        return {name: (first + part.find_rows(rows)).ravel() for name, rows in added if name.startswith(self.stages)}
+
     def point(self, schedule: Floats, bids: Bids | None = None) -> Floats:
         """A schedule as a point of the programme for these bids."""
-        point = schedule.take(self.layout.columns, 1).ravel()
-        return with_accepted_steps(point, self._curves(bids, self.layout)) if bids and bids.curves else point
+        point = schedule.take(self.section.columns, 1).ravel()
+        return with_accepted_steps(point, self._curves(bids, self.section)) if bids and bids.curves else point
 
-    def _curves(self, bids: Bids, part: Layout) -> Placed:
+    def _curves(self, bids: Bids, part: StageBlock) -> Placed:
         first = np.arange(len(self.scenarios))[:, None] * len(part.columns)
         local = (
             (curve, part.find_columns(self.matrices.offer_columns[curve.offer, curve.blocks])) for curve in bids.curves
@@ -74,7 +85,7 @@ class Auction:
 
     def merit_order(self, bids: Bids, schedule: Floats) -> MeritOrder | None:
         """The quick way, where it applies."""
-        if len(self.stages) > 1 or not suits(self.system):
+        if len(self.stages) > 1 or not MERIT_ORDER.covers(self.system):
             return None
         earlier = schedule.take(self._earlier, 1).tobytes()
         if self._sorted is None or self._sorted[0] is not bids or self._sorted[1] != earlier:
@@ -83,12 +94,11 @@ class Auction:
 
     def program(self, bids: Bids, schedule: Floats, *, ties: bool = False) -> Program:
         matrices, scenarios = self.matrices, self.scenarios
-        part, count = matrices.layout(self.stages, ties=ties), len(scenarios)
+        part, count = matrices.section(self.stages, ties=ties), len(scenarios)
         if (key := (self.stages, ties, count)) not in matrices.derived:
             matrices.derived[key] = side_by_side(part.matrix, count)
         lower, upper, row_lower, row_upper = self._bounds
-        cost, upper = matrices.program.cost[None].repeat(count, 0), upper.copy()
-        cost[:, matrices.offer_columns] = SELLS * bids.prices
+        cost, upper = offered_costs(self.system, bids, count), upper.copy()
         upper[:, matrices.offer_columns[DAY_AHEAD]] = np.minimum(bids.quantity, scenarios.forecast)
         booked = (part.coupling @ schedule.T).T if part.coupling.nnz else 0.0
         program = Program(
@@ -106,18 +116,20 @@ class Auction:
             values[None].repeat(len(scenarios), 0)
             for values in (base.lower, base.upper, base.row_lower, base.row_upper)
         )
-        upper[:, matrices.offer_columns[1:]] = binding_ramp(self.system.blocks)
+        upper[:, matrices.offer_columns[1:]] = self.system.blocks.binding_ramp
         upper[:, matrices.named("bought")] = self.system.wanted(scenarios)
-        row_upper[:, matrices.rows["intraday/headroom"]] = scenarios.available
+        row_upper[:, matrices.rows["intraday.headroom"]] = scenarios.available
+        if scenarios.limits is not None:
+            row_upper[:, matrices.added_rows] = scenarios.limits
         # The market is formulated without demand, so its balances hold only what scheduled flows add to them.
         needs = np.stack([self.system.inelastic(scenarios), scenarios.imbalance], axis=1)
         needs = needs + base.row_upper[matrices.balance_rows]
         row_lower[:, matrices.balance_rows] = row_upper[:, matrices.balance_rows] = needs
         scenario, line = np.nonzero(~in_service(scenarios.line_capacity))
         for stage in STAGES:
-            flows = matrices.columns[f"{stage}/flow"]
+            flows = matrices.columns[f"{stage}.flow"]
             upper[:, flows], lower[:, flows] = scenarios.line_capacity[:, 0], -scenarios.line_capacity[:, 1]
-            if (rows := matrices.rows.get(f"{stage}/kirchhoff")) is not None:
+            if (rows := matrices.rows.get(f"{stage}.kirchhoff")) is not None:
                 row_lower[scenario, rows[line]], row_upper[scenario, rows[line]] = -np.inf, np.inf
         return lower, upper, row_lower, row_upper
 
@@ -163,7 +175,7 @@ class Auction:
 
     def _solved(self, bids: Bids, schedule: Floats, given: Ints | None, first: Floats | None, *, ties: bool) -> Floats:
         rule, count = tie_rule(self.matrices, bids.first), len(self.scenarios)
-        part, program = self.matrices.layout(self.stages, ties=ties), self.program(bids, schedule, ties=ties)
+        part, program = self.matrices.section(self.stages, ties=ties), self.program(bids, schedule, ties=ties)
 
         def spread(values: Floats) -> Floats:
             flat = np.zeros(len(program.cost))
@@ -176,7 +188,9 @@ class Auction:
             )
         solver = Solver(program) if bids.curves else self._load(program)
         objectives = [rule.priority] if first is None else [first, rule.priority]
-        solution = solver.break_ties(solver.solve(program.cost), *map(spread, objectives))
+        with naming_unmet(program, self.added_rows(part)):
+            solution = solver.solve(program.cost)
+        solution = solver.break_ties(solution, *map(spread, objectives))
         placing = ties or not len(self.system.lines)
         if placing and (solution.point[spread(rule.placed) > 0] > self.system.volume_tolerance).any():
             solution = solver.break_ties(solution, spread(rule.moved), spread(rule.placed))
@@ -195,15 +209,15 @@ class Auction:
     def _routed(self, schedule: Floats) -> Floats:
         """The same trades, with flows on the shortest paths."""
         rule, count = tie_rule(self.matrices), len(self.scenarios)
-        for stage in self.stages if suits(self.system) else ():
-            flows, carried = (self.matrices.columns[f"{stage}/{name}"] for name in ("flow", "tie_carried"))
+        for stage in self.stages if MERIT_ORDER.covers(self.system) else ():
+            flows, carried = (self.matrices.columns[f"{stage}.{name}"] for name in ("flow", "tie_carried"))
             capacity, weight = self.scenarios.line_capacity, rule.routed[carried[:, 0]]
             if (found := shortest(self.system.lines, self.system.nodes, schedule[:, flows], capacity, weight)) is None:
                 break
             schedule[:, flows] = found
             if stage == self.stages[-1]:
                 return schedule
-        columns = self.matrices.layout(self.stages, ties=True).columns
+        columns = self.matrices.section(self.stages, ties=True).columns
         program = self.program(self.system.at_cost, schedule, ties=True)
         held = program.holding(np.tile(rule.priority[columns] != 0, count), schedule[:, columns].ravel())
         schedule[:, columns] = self._load(held).solve(np.tile(rule.routed[columns], count)).point.reshape(count, -1)
@@ -255,6 +269,36 @@ class Auction:
             solver.set_bounds(program.lower, program.upper)
             solver.set_row_bounds(program.row_lower, program.row_upper)
         return self._solvers.setdefault(len(program.cost), solver or Solver(program))
+
+
+def offered_costs(system: System, bids: Bids, count: int) -> Floats:
+    """Row × column: the numbers of `formulation.market.offered_cost`."""
+    matrices = system.matrices
+    cost = np.zeros((count, matrices.width))
+    cost[:, matrices.offer_columns] = SELLS * bids.prices
+    cost[:, matrices.named("bought")] = -system.buyers.value
+    cost[:, matrices.named("unserved")] = system.rules.cap
+    cost[:, matrices.named("dumped")] = -system.rules.floor
+    return cost
+
+
+@contextmanager
+def naming_unmet(program: Program, added: dict[str, Ints]) -> Iterator[None]:
+    """The market's own rows can always be met, so a programme that is infeasible is blamed on its `added` ones."""
+    try:
+        yield
+    except InfeasibleError:
+        if not added:
+            raise
+        excess = least_excess(program, np.concatenate(list(added.values())))
+        names = np.repeat(list(added), list(map(len, added.values())))
+        stage, _, worst = str(names[excess.argmax()]).partition(f".{ADDED}")
+        others = {name.partition(f".{ADDED}")[2] for name in added} - {worst}
+        beside = f", beside {listed(map(repr, sorted(others)))}" * bool(others)
+        raise UnmetRowError(
+            f"extend: no {stage.replace('_', '-')} schedule meets the row '{worst}'{beside}. The nearest misses it by "
+            f"{excess.max():g}. Loosen it. A row binds only in the last stage that it mentions."
+        ) from None
 
 
 def trace(solver: Solver, row: int, least: float, most: float, system: System) -> Staircase:

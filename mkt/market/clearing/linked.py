@@ -8,13 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.formulation.matrices import STAGES
 from mkt.market import settlement
-from mkt.market.bids import DAY_AHEAD, STAGES, Bids
-from mkt.market.clearing.auction import Auction
+from mkt.market.bids import DAY_AHEAD, Bids
+from mkt.market.clearing.auction import Auction, naming_unmet
+from mkt.market.clearing.prices import SupportingPrices
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, Clearing
-from mkt.market.prices import SupportingPrices
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Operation
-from mkt.market.system import Outcome, Scenarios, System
+from mkt.market.support import MONOTONE
+from mkt.market.system import System
 from mkt.solver.builder import Builder
 from mkt.solver.lp import Solver
 from mkt.solver.program import Program
@@ -30,20 +34,14 @@ class LinkedAuction(Auction):
         self, system: System, scenarios: Scenarios, held: Bools | None = None, scheduled: Operation | None = None
     ) -> None:
         super().__init__(system, STAGES[:1], scenarios)
-        stores, first = system.stores, np.arange(len(scenarios))[:, None] * len(self.layout.columns)
+        stores, first = system.stores, np.arange(len(scenarios))[:, None] * len(self.section.columns)
         self.free = np.ones(len(stores), dtype=bool) if held is None else ~held
         self._scheduled = scheduled or Operation(*np.zeros((2, len(scenarios), len(stores))))
         self._discharged = self.columns_of(stores.block)[:, DAY_AHEAD]
-        self._charged = first + self.layout.find_columns(self.matrices.named("charged"))
+        self._charged = first + self.section.find_columns(self.matrices.named("charged"))
         self._built: tuple[Bids, Program] | None = None
         self._level_rows = np.zeros((len(scenarios), 0), dtype=int)
         self.empty = np.zeros((len(scenarios), self.matrices.width))
-
-    @property
-    def clearing(self) -> Clearing:
-        clearing = Clearing(self.system, DAY_AHEAD_ONLY, self.scenarios)
-        clearing.auctions = [self]
-        return clearing
 
     def traded_by(self, blocks: Ints) -> Ints:
         return np.append(super().traded_by(blocks), self._charged[:, np.isin(self.system.stores.block, blocks)])
@@ -74,7 +72,9 @@ class LinkedAuction(Auction):
             solver = Solver(program := self.program(bids, self.empty), presolve="off")
             moved = np.zeros(len(program.cost))
             moved[self._discharged] = moved[self._charged] = 1.0
-            point = np.clip(solver.break_ties(solver.solve(), moved).point, program.lower, program.upper)
+            with naming_unmet(program, self.added_rows(self.section)):
+                cheapest = solver.solve()
+            point = np.clip(solver.break_ties(cheapest, moved).point, program.lower, program.upper)
             operation = Operation(point[self._discharged], point[self._charged])
         schedule = self._around(operation).clear(bids, self.empty)
         schedule[:, self.matrices.offer_columns[DAY_AHEAD, self.system.stores.block]] = operation.discharged
@@ -87,10 +87,10 @@ class LinkedAuction(Auction):
         demand = self.scenarios.demand - system.at_nodes(operation.net)
         return Auction(system, self.stages, replace(self.scenarios, demand=demand, forecast=forecast))
 
-    def priced(self, bids: Bids, schedule: Floats, weights: Floats | None = None) -> tuple[Outcome, Floats]:
+    def priced(self, bids: Bids, schedule: Floats, weights: Floats | None = None) -> Outcome:
         """Prices by the case's rule; with `weights` by period and node, among those that maximise Σ weight × price.
 
-        Also what one more MWh in each free store would save. Where a range of values fits, it is the one nearest to 0.
+        A free store's value is what one more MWh in it would save. Of a range that fits, it is the one nearest to 0.
         """
         system, rules = self.system, self.system.rules
         prices, value = np.zeros((3, len(schedule), len(STAGES), system.nodes)), np.zeros(self._charged.shape)
@@ -99,7 +99,7 @@ class LinkedAuction(Auction):
             rest[:, self.matrices.offer_columns[DAY_AHEAD, system.stores.block]] = 0.0
             rest[:, self.matrices.named("charged")] = 0.0
             prices[:, :, 0] = around.supporting(bids, rest).choose(rules.price_rule, weights)
-            return Outcome(schedule, *prices), value
+            return Outcome(self.matrices, schedule, prices[0], prices[1], prices[2], value)
         supporting = SupportingPrices(
             self.program(bids, schedule),
             self.point(schedule, bids),
@@ -107,13 +107,26 @@ class LinkedAuction(Auction):
             system.volume_tolerance,
             rules.price_tolerance,
             linked=True,
-            lattice=not system.lines.susceptance.any(),
+            lattice=MONOTONE.covers(system),
         )
         chosen = supporting.choose(rules.price_rule, None if weights is None else weights.reshape(1, -1))
         prices[:, :, 0] = np.reshape(chosen, (3, len(schedule), system.nodes))
         limit = MOST_VALUE * max(abs(rules.floor), abs(rules.cap))
         value[:, self.free] = -np.clip(0.0, *supporting.others(chosen[0], self._level_rows, limit))
-        return Outcome(schedule, *prices), value
+        return Outcome(self.matrices, schedule, prices[0], prices[1], prices[2], value)
 
-    def cleared(self, bids: Bids) -> tuple[Outcome, Floats]:
-        return self.priced(bids, self.schedule(bids))
+
+class LinkedClearing(Clearing):
+    """The linked auction, where any other can stand."""
+
+    def __init__(
+        self, system: System, scenarios: Scenarios, held: Bools | None = None, scheduled: Operation | None = None
+    ) -> None:
+        super().__init__(system, DAY_AHEAD_ONLY, scenarios)
+        self.auction = self.auctions[0] = LinkedAuction(system, scenarios, held, scheduled)
+
+    def schedule(self, bids: Bids, *, against_markups: bool = False, route: bool = True) -> Floats:
+        return self.auction.schedule(bids)
+
+    def priced(self, bids: Bids, schedule: Floats, weights: Floats | None = None) -> Outcome:
+        return self.auction.priced(bids, schedule, None if weights is None else weights[:, 0])

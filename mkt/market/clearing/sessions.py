@@ -3,14 +3,17 @@
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.market.bids import SELLS, STAGE_OF_OFFER, STAGES, Bids
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import SELLS, STAGE_OF_OFFER, Bids
 from mkt.market.clearing.auction import Auction
-from mkt.market.system import Outcome, Scenarios, System
+from mkt.market.clearing.prices import PriceRanges
+from mkt.market.design import DAY_AHEAD_ALONE, JOINT, SEQUENTIAL, Sessions
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
+from mkt.market.support import MONOTONE
+from mkt.market.system import System
 
-Sessions = tuple[tuple[str, ...], ...]
-IN_TURN: Sessions = (("day_ahead",), ("intraday",))
-TOGETHER: Sessions = (("day_ahead", "intraday"),)
-DAY_AHEAD_ONLY: Sessions = (("day_ahead",),)
+IN_TURN, TOGETHER, DAY_AHEAD_ONLY = SEQUENTIAL.sessions, JOINT.sessions, DAY_AHEAD_ALONE.sessions
 INTRADAY_ONLY: Sessions = (("intraday",),)
 
 
@@ -24,9 +27,7 @@ class Clearing:
         self.stage_numbers = [STAGES.index(stage) for stage in self.stages]
         self.booked = np.zeros((len(scenarios), system.matrices.width))
         if booked is not None:
-            earlier = system.matrices.named(
-                "sold", "bought", "charged", "flow", "unserved", "dumped", stages=STAGES[:1]
-            )
+            earlier = system.matrices.section(STAGES[:1]).columns
             self.booked[:, earlier] = booked[..., earlier]
 
     def clear(self, bids: Bids) -> Outcome:
@@ -48,7 +49,7 @@ class Clearing:
     def _markup_ties(self, bids: Bids, stage: int) -> bool:
         """Whether an offer that is not at cost could tie with another. With loop flows, unequal prices can tie too."""
         system, offers = self.system, np.equal(STAGE_OF_OFFER, stage)
-        if system.lines.susceptance.any() or bids.prices.ndim > 2:
+        if not MONOTONE.covers(system) or bids.prices.ndim > 2:
             return True
         prices, same = bids.prices[offers], system.rules.price_tolerance
         every = np.sort(np.concatenate([prices.ravel(), system.buyers.value, [system.rules.floor, system.rules.cap]]))
@@ -57,6 +58,10 @@ class Clearing:
 
     def completed(self, schedule: Floats, given: Ints, *, route: bool = True) -> Floats:
         """What the others and the network do, offering at cost, around the given columns of a schedule."""
+        schedule = schedule.copy()
+        if "day_ahead" not in self.stages:
+            earlier = self.system.matrices.section(STAGES[:1]).columns
+            schedule[:, earlier] = self.booked[:, earlier]
         for auction in self.auctions:
             schedule = auction.clear(self.system.at_cost, schedule, given=given, route=route)
         return schedule
@@ -68,7 +73,14 @@ class Clearing:
             wanted = None if weights is None else weights[:, auction.stage_numbers].reshape(len(schedule), -1)
             chosen = auction.supporting(bids, schedule).choose(self.system.rules.price_rule, wanted)
             prices[:, :, auction.stage_numbers] = np.reshape(chosen, (3, len(schedule), -1, self.system.nodes))
-        return Outcome(schedule, *prices)
+        return Outcome(self.system.matrices, schedule, *prices)
+
+    def priced_ahead(self, bids: Bids, schedule: Floats) -> Outcome:
+        """For one auction of which only the first stage is paid. The other's prices are any that support it."""
+        prices, nodes = self.auctions[0].supporting(bids, schedule), self.system.nodes
+        if not isinstance(prices, PriceRanges) and (price := prices.settled(nodes)) is not None:
+            return Outcome(self.system.matrices, schedule, *np.stack([price.reshape(len(schedule), -1, nodes)] * 3))
+        return self.priced(bids, schedule)
 
     def extreme_prices(self, bids: Bids, schedule: Floats, weights: Floats) -> Floats:
         """Some supporting prices that maximise Σ weight × price. Quicker than `priced`."""

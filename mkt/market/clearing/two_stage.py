@@ -1,20 +1,26 @@
 """Two-stage clearing: one day-ahead schedule for all the scenarios that look the same day-ahead."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from mkt.arrays import Floats, Ints, Sparse
+from mkt.arrays import Floats, Ints
 from mkt.errors import CertificateError, InfeasibleError, SolverError
-from mkt.market.bids import STAGES, Bids
-from mkt.market.clearing.auction import Auction
-from mkt.market.clearing.bundled_prices import MOST_DUALS, Bundles, reduced
-from mkt.market.clearing.recourse import MANY, Recourse, numbered, totals
-from mkt.market.prices import SupportingPrices
-from mkt.market.system import Outcome, Scenarios, System
-from mkt.market.ties import tie_rule
+from mkt.formulation.matrices import STAGES
+from mkt.market.bids import Bids
+from mkt.market.clearing.auction import Auction, naming_unmet
+from mkt.market.clearing.certificate import ROUNDINGS
+from mkt.market.clearing.prices import SupportingPrices
+from mkt.market.clearing.ties import tie_rule
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
+from mkt.market.shortcuts.bundles.prices import MOST_DUALS, Bundles, reduced
+from mkt.market.shortcuts.bundles.recourse import MANY, Recourse, numbered, totals
+from mkt.market.support import BUNDLES
+from mkt.market.system import System
 from mkt.solver import qp
 from mkt.solver.lp import Solver
 from mkt.solver.program import Program
@@ -26,7 +32,6 @@ LARGE = 5_000  # columns, from which it pays to start from a guessed day-ahead s
 MANY_PRICES = 3_000  # scenarios × nodes; with fewer, the whole programme is quicker than bundles
 FEW_BUNDLES = 0.5  # of the scenarios; with more, the whole programme is quicker than several rounds
 MERGES = 20  # rounds in which bundles may merge; after them they only split, so that the search ends
-ROUNDINGS = 10  # a schedule passes through several solves, each with its own tolerance
 
 
 class TwoStage:
@@ -38,7 +43,7 @@ class TwoStage:
     def __init__(self, system: System, scenarios: Scenarios, bids: Bids | None = None, *, ties: bool = False) -> None:
         self.system, self.scenarios, self._ties, count = system, scenarios, ties, len(scenarios)
         self.bids = bids or system.at_cost
-        first, second = (system.matrices.layout((stage,), ties=ties) for stage in STAGES)
+        first, second = (system.matrices.section((stage,), ties=ties) for stage in STAGES)
         empty = np.zeros((count, system.matrices.width))
         ahead = Auction(system, STAGES[:1], scenarios.only(0)).program(self.bids, empty[:1], ties=ties)
         later = Auction(system, STAGES[1:], scenarios).program(self.bids, empty, ties=ties)
@@ -60,21 +65,18 @@ class TwoStage:
             *(np.concatenate([getattr(ahead, name), getattr(later, name)]) for name in names),
         )
         same_costs = not np.ptp(later.cost.reshape(count, -1), axis=0).any()
-        self._bundled = same_costs and count >= MANY and count * system.nodes >= MANY_PRICES
+        self._bundled = BUNDLES.covers(system) and same_costs and count >= MANY and count * system.nodes >= MANY_PRICES
         starts = len(first.rows) + len(second.rows) * np.arange(count)[:, None]
+        self._added = {
+            name: first.find_rows(rows) if name.startswith(STAGES[0]) else (starts + second.find_rows(rows)).ravel()
+            for name, rows in system.matrices.added.items()
+        }
         self.price_rows = np.vstack(
             [
                 first.find_rows(system.matrices.balance_rows[0]),
                 starts + second.find_rows(system.matrices.balance_rows[1]),
             ]
         )
-
-    def add_sums(self, sums: Sparse, scenario: Ints) -> None:
-        """Further columns, each a sum of the others that belongs to one scenario or is `SHARED`."""
-        self.program = qp.with_sums(self.program, sums, self.system.reach(self.scenarios))
-        self._column_scenario = np.append(self._column_scenario, scenario)
-        self._row_scenario = np.append(self._row_scenario, scenario)
-        self._bundled = False
 
     @property
     def column_chance(self) -> Floats:
@@ -104,7 +106,8 @@ class TwoStage:
         if point is None:
             program, count = self._in_totals(program), len(self.scenarios)
             # The weights average one, so that the solver's tolerances mean the same as in a single auction.
-            point = self._least(program, curvature, count * self.column_chance)
+            with naming_unmet(program, self._added):
+                point = self._least(program, curvature, count * self.column_chance)
             if count * self.chance.min() < FAINT:
                 held = program.holding(self._column_scenario == SHARED, point)
                 point = self._least(held, curvature, np.ones(len(point)))
@@ -190,14 +193,14 @@ class TwoStage:
             tied = TwoStage(system, self.scenarios, self.bids, ties=True)
             trades = tied.point(np.broadcast_to((rule.priority != 0) & (rule.placed == 0), schedule.shape)) > 0
             schedule = tied.schedule(tied.program.holding(trades, tied.point(schedule)))
-        if "day_ahead/kirchhoff" not in system.matrices.rows:  # DC power flow leaves no choice
+        if "day_ahead.kirchhoff" not in system.matrices.rows:  # DC power flow leaves no choice
             for stage in STAGES:
                 auction = Auction(system, (stage,), self.scenarios)
                 schedule = auction.clear(self.bids, schedule, given=np.flatnonzero(rule.priority))
         return schedule
 
     def point(self, schedule: Floats) -> Floats:
-        """A schedule as a point of the programme, with any further columns at zero."""
+        """A schedule as a point of the programme."""
         point = np.zeros(len(self.program.cost))
         point[self.columns[self.columns >= 0]] = schedule[self.columns >= 0]
         return point
@@ -239,6 +242,9 @@ class TwoStage:
         if not regret <= volume * system.rules.spread + system.rules.price_tolerance * reach:
             raise CertificateError(f"Certificate failed: the prices miss supporting the schedule by {regret:g}.")
 
+    def outcome(self, schedule: Floats, prices: tuple[Floats, Floats, Floats]) -> Outcome:
+        return Outcome(self.system.matrices, schedule, *map(self.by_scenario, prices))
+
     def by_scenario(self, prices: Floats) -> Floats:
         """Scenario × stage × node."""
         prices = prices.reshape(self.price_rows.shape)
@@ -250,8 +256,8 @@ class TwoStage:
         point, rule = self.point(schedule), self.system.rules.price_rule
         if self._bundled and len(self.program.row_lower) <= MOST_DUALS * len(self.scenarios):
             with suppress(SolverError):  # solving the equations beforehand leaves less room for rounding
-                return Outcome(schedule, *map(self.by_scenario, self._bundles(point).choose(rule, weights)))
-        return Outcome(schedule, *map(self.by_scenario, self.supporting(self.program, point).choose(rule, weights)))
+                return self.outcome(schedule, self._bundles(point).choose(rule, weights))
+        return self.outcome(schedule, self.supporting(self.program, point).choose(rule, weights))
 
     def _bundles(self, point: Floats) -> Bundles:
         (rows, columns), tolerance = self._ahead.matrix.shape, self.system.volume_tolerance
@@ -269,8 +275,18 @@ class TwoStage:
             self.system.rules.price_tolerance,
         )
 
-    def clear(self) -> Outcome:
-        return self.priced(self.routed(self.schedule()))
+
+def in_two_stages(
+    system: System, scenarios: Scenarios, bids: Bids, sales: Callable[[Floats], Floats | None] | None = None
+) -> Outcome:
+    """Each outlook, cleared and certified. With the `sales` of a schedule, at the prices that pay those most."""
+    outcomes = []
+    for group in scenarios.outlooks:
+        stages = TwoStage(system, system.unforecast(scenarios.some(group)), bids)
+        schedule = stages.routed(stages.schedule())
+        outcomes.append(stages.priced(schedule, sales(schedule) if sales else None))
+        stages.certify(outcomes[-1])
+    return Outcome.joined(outcomes, scenarios.outlooks)
 
 
 def negligible_notes(probability: Floats, outlook: Ints) -> list[str]:

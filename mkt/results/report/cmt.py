@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.results.report.network import MOST_NODES, trade_chart
 from mkt.results.report.parts import (
     COLOURS,
@@ -22,7 +23,6 @@ from mkt.results.report.parts import (
     listing,
 )
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN
 from mkt.results.words import amount
 
 MOST_LINES = 8
@@ -49,9 +49,9 @@ def finding(result: Result) -> str:
     if "curtailed" in summary:
         rounds, distance = summary.loc[["rounds", "distance_from_nodal"], "curtailed"]
         end = f"ends {amount(abs(distance))} {'short of' if distance > 0 else 'above'}"
-        said += f" Curtailed trading {'reaches' if abs(distance) < HIDDEN else end} the nodal optimum"
+        said += f" Curtailed trading {'reaches' if abs(distance) < HALF_A_CENT else end} the nodal optimum"
         said += f" after {counted(rounds, 'round')}."
-    if (overloaded := summary.loc["overload"] >= HIDDEN).any():
+    if (overloaded := summary.loc["overload"] >= HALF_A_CENT).any():
         said += f" Lines stay overloaded, in MW, by {in_turn(summary.loc['overload'][overloaded])}."
     return said
 

@@ -2,7 +2,8 @@
 
 from mkt.results.report.parts import OTHERS, Parts, by, chart, listing, numbers, text
 from mkt.results.report.terms import term
-from mkt.results.result import Result, wide
+from mkt.results.result import Result
+from mkt.results.tables import wide
 from mkt.results.terminal import differences
 from mkt.results.words import amount
 

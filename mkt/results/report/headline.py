@@ -1,10 +1,10 @@
 """The charts that open a run or a simulation: its main figures, design by design."""
 
+from mkt.bounds import HALF_A_CENT
 from mkt.errors import listed
 from mkt.results.report.parts import COLOURS, Parts, chart, in_turn, labelled_bars
 from mkt.results.report.terms import term
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN
 
 MAIN = {
     "offering": ("gain", "consumer_cost"),
@@ -27,6 +27,6 @@ def parts(result: Result) -> Parts:
             caption = found.meaning + f" Not proven: {listed(result.unproven)}." * bool(result.unproven)
             if f"{metric}_replayed" in summary.index:
                 paid = summary.loc[f"{metric}_replayed"]
-                if len(paid := paid[(paid - summary.loc[metric]).abs() > HIDDEN]):
+                if len(paid := paid[(paid - summary.loc[metric]).abs() > HALF_A_CENT]):
                     caption += f" Without lucky ties, a plain auction gives {in_turn(paid)}."
             yield chart(title, [trace], found.label, "", caption, **layout)

@@ -9,7 +9,7 @@ from mkt.results.report.parts import BLACK, COLOURS, GREY, RED, Chart, Trace, te
 from mkt.results.words import amount
 
 MOST_NODES = 16
-FULL, OVER = 1e-6, 0.005  # MW
+FULL_WITHIN, OVER = 1e-6, 0.005  # MW
 
 
 def network_chart(title: str, case: dict[str, Any], design: str, prices: pd.Series, flows: pd.Series) -> Chart | None:
@@ -51,7 +51,7 @@ def _drawn(
         flow = float(flows[name])
         start, end = (place[link[side]] for side in (("from", "to") if flow >= 0 else ("to", "from")))
         excess = _excess(link, flow)
-        full, over = excess >= -FULL, excess > OVER
+        full, over = excess >= -FULL_WITHIN, excess > OVER
         colour = RED if over else BLACK if full else GREY
         arrow = {
             "x": end[0],

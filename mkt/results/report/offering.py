@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.results.findings import firms_of, studied
 from mkt.results.report import through_time
 from mkt.results.report.network import network_chart
@@ -30,7 +31,7 @@ from mkt.results.report.parts import (
     words,
 )
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN, figure
+from mkt.results.terminal import figure
 from mkt.results.words import currency
 
 STEP = ["side", "price", "quantity"]
@@ -41,7 +42,7 @@ def finding(result: Result) -> str:
     summary, firm = result.summary, studied(result)
     verb = "makes" if "periods" in result.tables else "expects"
     said = f"{firm} {verb} a profit of {in_turn(summary.loc['profit'], currency(result))}."
-    differs = (summary.loc["profit"] - summary.loc["profit_replayed"]).abs() > HIDDEN
+    differs = (summary.loc["profit"] - summary.loc["profit_replayed"]).abs() > HALF_A_CENT
     if differs.any():
         said += (
             f" Replayed in the plain auction, the same offers earn {in_turn(summary.loc['profit_replayed'][differs])}."
@@ -147,7 +148,7 @@ def withheld(result: Result) -> Parts:
     if "plants" not in result.tables:
         return
     plants = result["plants"].groupby(["design", "unit"], sort=False, observed=True)["withheld"].sum().reset_index()
-    some = plants[plants["withheld"] > HIDDEN]
+    some = plants[plants["withheld"] > HALF_A_CENT]
     if len(some):
         shown = plants[plants["unit"].isin(some["unit"]) & plants["design"].isin(some["design"])]
         most = shown.groupby("unit", observed=True)["withheld"].transform("max")

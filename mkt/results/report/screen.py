@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.results.report.parts import (
     BLACK,
     BLUE,
@@ -24,7 +25,7 @@ from mkt.results.report.parts import (
     text,
 )
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN, figure, ranking
+from mkt.results.terminal import figure, ranking
 from mkt.results.words import amount
 
 RANKED, LARGE, MOST_DOTS = 12, 4, 1500
@@ -76,7 +77,7 @@ def parts(result: Result) -> Parts:
         yaxis={"type": "category"},
         showlegend=False,
     )
-    large = firms["firm"][firms["gain"] > HIDDEN].head(LARGE)
+    large = firms["firm"][firms["gain"] > HALF_A_CENT].head(LARGE)
     own = {firm: hours[hours["firm"] == firm] for firm in large}
     if own:
         yield _against_index(own)
@@ -84,7 +85,7 @@ def parts(result: Result) -> Parts:
         yield from (_calendar(firm, rows) for firm, rows in own.items())
     label = next(name for name in ("time", "period", "scenario") if name in hours)
     for (when, firm), rows in result["merit_order"].groupby([label, "firm"], sort=False):
-        if (hour := hours[(hours[label] == when) & (hours["firm"] == firm)].iloc[0])["gain"] > HIDDEN:
+        if (hour := hours[(hours[label] == when) & (hours["firm"] == firm)].iloc[0])["gain"] > HALF_A_CENT:
             yield _merit_order(f"Merit order in {figure(when)}", firm, rows, hour)
 
 
@@ -142,7 +143,7 @@ def _merit_order(title: str, firm: str, rows: pd.DataFrame, hour: pd.Series) -> 
         (firm, rows["owner"] == firm, start, end, BLUE),
         (
             "could be withheld",
-            rows["withheld"] > HIDDEN,
+            rows["withheld"] > HALF_A_CENT,
             start + rows["sold"] - rows["withheld"],
             start + rows["sold"],
             RED,

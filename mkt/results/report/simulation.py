@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.results.findings import firms_of
 from mkt.results.report import through_time
 from mkt.results.report.offering import causes, curves, withheld
@@ -29,7 +30,7 @@ from mkt.results.report.parts import (
     words,
 )
 from mkt.results.result import Result
-from mkt.results.terminal import HIDDEN, differences
+from mkt.results.terminal import differences
 from mkt.results.words import amount, currency
 
 BEST_HOURS, MOST_NODES, MOST_HOURS_DRAWN, MOST_DOTS = 10, 4, 500, 2000
@@ -119,14 +120,14 @@ def parts(result: Result) -> Parts:
 
 def _top_hours(hours: pd.DataFrame) -> Chart:
     """By gain, since scarcity makes a profit at cost too. By profit only where nothing is gained."""
-    measure = "gain" if "gain" in hours and (hours["gain"] > HIDDEN).any() else "profit"
+    measure = "gain" if "gain" in hours and (hours["gain"] > HALF_A_CENT).any() else "profit"
     best = hours.groupby("time")[measure].max().nlargest(BEST_HOURS).index
     top = hours.set_index("time").loc[best].reset_index()
     totals = (hours["weight"] * hours[measure]).groupby(hours["design"], sort=False).sum()
     shares = ", ".join(
         f"{(top['weight'] * top[measure])[top['design'] == design].sum() / total:.0%} under {design}"
         for design, total in totals.items()
-        if total > HIDDEN
+        if total > HALF_A_CENT
     )
     top["hour"] = top["time"].dt.strftime("%Y-%m-%d %H:%M")
     caption = f"Their share of all the {measure}: {shares}." if shares else ""

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from mkt.bounds import HALF_A_CENT
 from mkt.errors import listed
 from mkt.results.report.parts import BLACK, COLOURS, DASHES, Parts, Trace, by, chart, counted, line
 from mkt.results.report.terms import term
 from mkt.results.report.wording import in_money
 from mkt.results.result import Result
-from mkt.results.terminal import FINE, HIDDEN, variants
+from mkt.results.terminal import FINE, variants
 from mkt.results.words import amount, currency
 
 BILL = "consumer_payment"
@@ -38,7 +39,7 @@ def table(result: Result) -> pd.DataFrame:
 
 
 def _moves(rows: pd.DataFrame, metric: str) -> bool:
-    return bool(np.ptp(rows["value"].dropna()) >= (1e-4 if metric in FINE else HIDDEN))
+    return bool(np.ptp(rows["value"].dropna()) >= (1e-4 if metric in FINE else HALF_A_CENT))
 
 
 def _metrics(summary: pd.DataFrame) -> list[str]:

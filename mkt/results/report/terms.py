@@ -7,7 +7,7 @@ from mkt.results.report.parts import MONEY, words
 PER_MWH = f"{MONEY}/MWh"
 
 
-class Term(NamedTuple):
+class GlossaryEntry(NamedTuple):
     name: str
     unit: str = ""
     meaning: str = ""
@@ -18,112 +18,165 @@ class Term(NamedTuple):
 
 
 TERMS = {
-    "metric": Term("Measure"),
-    "design": Term("Design"),
-    "profit": Term("Profit", MONEY, "Revenue less true costs."),
-    "profit_replayed": Term("Profit in a plain auction", MONEY, "What the same offers earn without lucky ties."),
-    "profit_bound": Term("Ceiling on profit", MONEY, "No offers can expect to earn more."),
-    "profit_settled": Term("Profit once errors are settled", MONEY, "After the forecast errors are paid for."),
-    "profit_at_cost": Term("Profit at cost", MONEY, "The profit when every offer is at cost."),
-    "planned_profit": Term("Profit that the firm expects", MONEY, "Of its first offers, on its own scenarios."),
-    "rival_profit": Term("Rivals' profit", MONEY, "Of all the other firms."),
-    "day_ahead_profit": Term("Day-ahead profit", MONEY),
-    "intraday_profit": Term("Intraday profit", MONEY),
-    "rival_day_ahead_profit": Term("Rivals' day-ahead profit", MONEY),
-    "rival_intraday_profit": Term("Rivals' intraday profit", MONEY),
-    "up_regulation": Term("Up-regulation", "MW", "What all plants sell intraday."),
-    "down_regulation": Term("Down-regulation", "MW", "What all plants buy back intraday."),
-    "cvar": Term("Profit in the worst cases", MONEY, "The conditional value at risk: the mean of the worst scenarios."),
-    "objective": Term("Risk-weighted profit", MONEY, "The firm's mix of expected profit and that in the worst cases."),
-    "planned_cvar": Term("Planned profit in the worst cases", MONEY, "The mean of each hour's worst scenarios."),
-    "planned_objective": Term("Planned risk-weighted profit", MONEY, "The mix that the firm maximises in each hour."),
-    "demand_reduction": Term("Demand that gives way", "MW", "How much less is bought than with offers at cost."),
-    "auction_surplus": Term("Surplus in the auctions", MONEY, "Accepted bids less offers, at the submitted prices."),
-    "gain_over_competitive": Term("Gain over competitive offers", MONEY),
-    "gate_price": Term("Mean price at the gates", PER_MWH),
-    "price_deviation": Term("Price against competitive offers", PER_MWH, "How far the prices are from those."),
-    "traded": Term("The producer's trades", "MW", "Sales and purchases together."),
-    "day_ahead_plant_surplus": Term("Plants' day-ahead surplus", MONEY, "Without wind and the intraday market."),
-    "day_ahead_surplus": Term("Day-ahead surplus", MONEY, "The plants' and the consumers'."),
-    "worst_profit": Term("Worst profit", MONEY, "The lowest of all scenarios."),
-    "gain": Term("Gain", MONEY, "Profit above what offers at cost would earn."),
-    "gain_bound": Term("Ceiling on gain", MONEY, "No offers can gain more."),
-    "largest_gain_bound": Term(
+    "metric": GlossaryEntry("Measure"),
+    "design": GlossaryEntry("Design"),
+    "profit": GlossaryEntry("Profit", MONEY, "Revenue less true costs."),
+    "profit_replayed": GlossaryEntry(
+        "Profit in a plain auction", MONEY, "What the same offers earn without lucky ties."
+    ),
+    "profit_bound": GlossaryEntry("Ceiling on profit", MONEY, "No offers can expect to earn more."),
+    "profit_settled": GlossaryEntry("Profit once errors are settled", MONEY, "After the forecast errors are paid for."),
+    "profit_at_cost": GlossaryEntry("Profit at cost", MONEY, "The profit when every offer is at cost."),
+    "planned_profit": GlossaryEntry(
+        "Profit that the firm expects", MONEY, "Of its first offers, on its own scenarios."
+    ),
+    "rival_profit": GlossaryEntry("Rivals' profit", MONEY, "Of all the other firms."),
+    "day_ahead_profit": GlossaryEntry("Day-ahead profit", MONEY),
+    "intraday_profit": GlossaryEntry("Intraday profit", MONEY),
+    "rival_day_ahead_profit": GlossaryEntry("Rivals' day-ahead profit", MONEY),
+    "rival_intraday_profit": GlossaryEntry("Rivals' intraday profit", MONEY),
+    "up_regulation": GlossaryEntry("Up-regulation", "MW", "What all plants sell intraday."),
+    "down_regulation": GlossaryEntry("Down-regulation", "MW", "What all plants buy back intraday."),
+    "cvar": GlossaryEntry(
+        "Profit in the worst cases", MONEY, "The conditional value at risk: the mean of the worst scenarios."
+    ),
+    "objective": GlossaryEntry(
+        "Risk-weighted profit", MONEY, "The firm's mix of expected profit and that in the worst cases."
+    ),
+    "planned_cvar": GlossaryEntry(
+        "Planned profit in the worst cases", MONEY, "The mean of each hour's worst scenarios."
+    ),
+    "planned_objective": GlossaryEntry(
+        "Planned risk-weighted profit", MONEY, "The mix that the firm maximises in each hour."
+    ),
+    "demand_reduction": GlossaryEntry(
+        "Demand that gives way", "MW", "How much less is bought than with offers at cost."
+    ),
+    "auction_surplus": GlossaryEntry(
+        "Surplus in the auctions", MONEY, "Accepted bids less offers, at the submitted prices."
+    ),
+    "gain_over_competitive": GlossaryEntry("Gain over competitive offers", MONEY),
+    "gate_price": GlossaryEntry("Mean price at the gates", PER_MWH),
+    "price_deviation": GlossaryEntry("Price against competitive offers", PER_MWH, "How far the prices are from those."),
+    "traded": GlossaryEntry("The producer's trades", "MW", "Sales and purchases together."),
+    "day_ahead_plant_surplus": GlossaryEntry(
+        "Plants' day-ahead surplus", MONEY, "Without wind and the intraday market."
+    ),
+    "day_ahead_surplus": GlossaryEntry("Day-ahead surplus", MONEY, "The plants' and the consumers'."),
+    "worst_profit": GlossaryEntry("Worst profit", MONEY, "The lowest of all scenarios."),
+    "gain": GlossaryEntry("Gain", MONEY, "Profit above what offers at cost would earn."),
+    "gain_bound": GlossaryEntry("Ceiling on gain", MONEY, "No offers can gain more."),
+    "largest_gain_bound": GlossaryEntry(
         "Ceiling on any firm's gain", MONEY, "No firm that was screened can gain more per hour."
     ),
-    "gain_replayed": Term("Gain in a plain auction", MONEY, "What the same offers gain without lucky ties."),
-    "gain_pivotal": Term("Gain from pivotal hours", MONEY, "The part of the gain that mostly reflects the price cap."),
-    "gain_other": Term("Gain from other hours", MONEY, "The rest of the gain."),
-    "gain_fresh": Term("Gain on fresh draws", MONEY, "On new winds and books, which the first offer was not made for."),
-    "gain_fresh_error": Term("Standard error on fresh draws", MONEY, "Chance can move that gain by about twice this."),
-    "largest_gain": Term("Largest gain per hour", MONEY, "Of the firm that could gain most."),
-    "arbitrage_gain": Term("Gain from arbitrage", MONEY, "The gain if the producer's trades moved no price."),
-    "price_effect": Term("Gain from moving prices", MONEY, "The traded volumes times the shift in price."),
-    "deviation_gain": Term("Gain left from deviating", MONEY, "What one firm could still add. 0 in an equilibrium."),
-    "consumer_cost": Term("Rise in consumers' bill", MONEY, "Above the bill with offers at cost."),
-    "consumer_payment": Term("Consumers' bill", MONEY, "What producers are paid, plus the congestion rent."),
-    "day_ahead_payment": Term("Paid to producers day-ahead", MONEY),
-    "intraday_payment": Term("Paid to producers intraday", MONEY, "Net of what they buy back."),
-    "congestion_rent": Term("Congestion rent", MONEY, "What the network earns on price differences between nodes."),
-    "production_cost": Term("Production cost", MONEY, "At the plants' true costs."),
-    "total_cost": Term("Total cost", MONEY, "Production, shortage and dumping, less the buyers' value."),
-    "day_ahead_cost": Term("Day-ahead cost", MONEY, "The day-ahead part of the total cost."),
-    "redispatch_cost": Term("Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."),
-    "value_of_stochastic_solution": Term("Saving from stochastic clearing", MONEY, "Against clearing in turn."),
-    "value_of_perfect_information": Term("Saving from a perfect forecast", MONEY, "Against stochastic clearing."),
-    "welfare": Term("Welfare", MONEY, "What the power is worth to buyers, less what it costs."),
-    "day_ahead_welfare": Term("Day-ahead welfare", MONEY, "Before any curtailment."),
-    "distance_from_nodal": Term("Welfare short of nodal", MONEY, "Negative where overload is tolerated."),
-    "consumer_surplus": Term("Consumers' surplus", MONEY, "What the power is worth to them, less what they pay."),
-    "producer_surplus": Term("Producers' surplus", MONEY, "All firms' profit."),
-    "deadweight_loss": Term("Welfare lost", MONEY, "Against the competitive design."),
-    "surplus": Term("Surplus", MONEY, "At the clearing prices, had the block been accepted."),
-    "price": Term("Price", PER_MWH),
-    "cost": Term("Cost", PER_MWH),
-    "mean_price": Term("Mean price", PER_MWH),
-    "day_ahead_price": Term("Day-ahead price", PER_MWH),
-    "intraday_price": Term("Intraday price", PER_MWH),
-    "price_low": Term("Lowest price that clears", PER_MWH),
-    "price_high": Term("Highest price that clears", PER_MWH),
-    "largest_price_shift": Term("Largest price shift", PER_MWH, "Against staying out, in the producer's zone."),
-    "mean_error": Term("Mean error", PER_MWH),
-    "mean_absolute_error": Term("Mean absolute error", PER_MWH),
-    "mape": Term("Mean absolute error", "%", "As a share of the real price, where that is not zero."),
-    "unserved_energy": Term("Demand not served", "MWh"),
-    "dumped_energy": Term("Surplus dumped", "MWh"),
-    "spilled_energy": Term("Wind not used", "MWh"),
-    "energy": Term("Energy traded", "MWh"),
-    "withheld": Term("Withheld", "MW", "Capacity that would have made money at the price, but was not traded."),
-    "out_of_merit": Term("Sold below cost", "MW", "In the day-ahead market."),
-    "overload": Term("Overload", "MW", "Flow above capacity, summed over the lines."),
-    **{name: Term(name.capitalize(), "MW") for name in ("volume", "quantity", "built", "consumption", "capacity")},
-    "pivotal": Term("Pivotal", "share", "How often demand cannot be met without the firm."),
-    "pivotal_hours": Term("Pivotal hours", "", "Hours in which demand cannot be met without the firm."),
-    "dominant_firms": Term("Dominant firms", "", "Pivotal at least 5 % of the time; the legal test takes a year."),
-    "share_%": Term("Share of capacity", "%"),
-    "hhi": Term("Concentration", "HHI", "The sum of squared percentage shares of capacity; 10,000 is a monopoly."),
-    "gap": Term("Search gap", "share", "How far from its bound the search stopped."),
-    "no_marginal_order": Term("Auctions with a price range", "", "Those in which more than one price clears."),
-    "rejected_at_a_gain": Term("Blocks rejected at a gain", "", "They would have made money at the clearing prices."),
-    "within_range": Term("Real prices matched", "", "Those within half a tick of the range that clears."),
-    "low": Term("95 % interval from"),
-    "high": Term("95 % interval to"),
+    "gain_replayed": GlossaryEntry("Gain in a plain auction", MONEY, "What the same offers gain without lucky ties."),
+    "gain_pivotal": GlossaryEntry(
+        "Gain from pivotal hours", MONEY, "The part of the gain that mostly reflects the price cap."
+    ),
+    "gain_other": GlossaryEntry("Gain from other hours", MONEY, "The rest of the gain."),
+    "gain_fresh": GlossaryEntry(
+        "Gain on fresh draws", MONEY, "On new winds and books, which the first offer was not made for."
+    ),
+    "gain_fresh_error": GlossaryEntry(
+        "Standard error on fresh draws", MONEY, "Chance can move that gain by about twice this."
+    ),
+    "largest_gain": GlossaryEntry("Largest gain per hour", MONEY, "Of the firm that could gain most."),
+    "arbitrage_gain": GlossaryEntry("Gain from arbitrage", MONEY, "The gain if the producer's trades moved no price."),
+    "price_effect": GlossaryEntry("Gain from moving prices", MONEY, "The traded volumes times the shift in price."),
+    "deviation_gain": GlossaryEntry(
+        "Gain left from deviating", MONEY, "What one firm could still add. 0 in an equilibrium."
+    ),
+    "consumer_cost": GlossaryEntry("Rise in consumers' bill", MONEY, "Above the bill with offers at cost."),
+    "consumer_payment": GlossaryEntry("Consumers' bill", MONEY, "What producers are paid, plus the congestion rent."),
+    "day_ahead_payment": GlossaryEntry("Paid to producers day-ahead", MONEY),
+    "intraday_payment": GlossaryEntry("Paid to producers intraday", MONEY, "Net of what they buy back."),
+    "congestion_rent": GlossaryEntry(
+        "Congestion rent", MONEY, "What the network earns on price differences between nodes."
+    ),
+    "production_cost": GlossaryEntry("Production cost", MONEY, "At the plants' true costs."),
+    "total_cost": GlossaryEntry("Total cost", MONEY, "Production, shortage and dumping, less the buyers' value."),
+    "day_ahead_cost": GlossaryEntry("Day-ahead cost", MONEY, "The day-ahead part of the total cost."),
+    "redispatch_cost": GlossaryEntry(
+        "Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."
+    ),
+    "value_of_stochastic_solution": GlossaryEntry(
+        "Saving from stochastic clearing", MONEY, "Against clearing in turn."
+    ),
+    "value_of_perfect_information": GlossaryEntry(
+        "Saving from a perfect forecast", MONEY, "Against stochastic clearing."
+    ),
+    "welfare": GlossaryEntry("Welfare", MONEY, "What the power is worth to buyers, less what it costs."),
+    "day_ahead_welfare": GlossaryEntry("Day-ahead welfare", MONEY, "Before any curtailment."),
+    "distance_from_nodal": GlossaryEntry("Welfare short of nodal", MONEY, "Negative where overload is tolerated."),
+    "consumer_surplus": GlossaryEntry(
+        "Consumers' surplus", MONEY, "What the power is worth to them, less what they pay."
+    ),
+    "producer_surplus": GlossaryEntry("Producers' surplus", MONEY, "All firms' profit."),
+    "deadweight_loss": GlossaryEntry("Welfare lost", MONEY, "Against the competitive design."),
+    "surplus": GlossaryEntry("Surplus", MONEY, "At the clearing prices, had the block been accepted."),
+    "price": GlossaryEntry("Price", PER_MWH),
+    "cost": GlossaryEntry("Cost", PER_MWH),
+    "mean_price": GlossaryEntry("Mean price", PER_MWH),
+    "day_ahead_price": GlossaryEntry("Day-ahead price", PER_MWH),
+    "intraday_price": GlossaryEntry("Intraday price", PER_MWH),
+    "price_low": GlossaryEntry("Lowest price that clears", PER_MWH),
+    "price_high": GlossaryEntry("Highest price that clears", PER_MWH),
+    "largest_price_shift": GlossaryEntry(
+        "Largest price shift", PER_MWH, "Against staying out, in the producer's zone."
+    ),
+    "mean_error": GlossaryEntry("Mean error", PER_MWH),
+    "mean_absolute_error": GlossaryEntry("Mean absolute error", PER_MWH),
+    "mape": GlossaryEntry("Mean absolute error", "%", "As a share of the real price, where that is not zero."),
+    "unserved_energy": GlossaryEntry("Demand not served", "MWh"),
+    "dumped_energy": GlossaryEntry("Surplus dumped", "MWh"),
+    "spilled_energy": GlossaryEntry("Wind not used", "MWh"),
+    "energy": GlossaryEntry("Energy traded", "MWh"),
+    "withheld": GlossaryEntry(
+        "Withheld", "MW", "Capacity that would have made money at the price, but was not traded."
+    ),
+    "out_of_merit": GlossaryEntry("Sold below cost", "MW", "In the day-ahead market."),
+    "overload": GlossaryEntry("Overload", "MW", "Flow above capacity, summed over the lines."),
+    **{
+        name: GlossaryEntry(name.capitalize(), "MW")
+        for name in ("volume", "quantity", "built", "consumption", "capacity")
+    },
+    "pivotal": GlossaryEntry("Pivotal", "share", "How often demand cannot be met without the firm."),
+    "pivotal_hours": GlossaryEntry("Pivotal hours", "", "Hours in which demand cannot be met without the firm."),
+    "dominant_firms": GlossaryEntry(
+        "Dominant firms", "", "Pivotal at least 5 % of the time; the legal test takes a year."
+    ),
+    "share_%": GlossaryEntry("Share of capacity", "%"),
+    "hhi": GlossaryEntry(
+        "Concentration", "HHI", "The sum of squared percentage shares of capacity; 10,000 is a monopoly."
+    ),
+    "gap": GlossaryEntry("Search gap", "share", "How far from its bound the search stopped."),
+    "no_marginal_order": GlossaryEntry("Auctions with a price range", "", "Those in which more than one price clears."),
+    "rejected_at_a_gain": GlossaryEntry(
+        "Blocks rejected at a gain", "", "They would have made money at the clearing prices."
+    ),
+    "within_range": GlossaryEntry("Real prices matched", "", "Those within half a tick of the range that clears."),
+    "low": GlossaryEntry("95 % interval from"),
+    "high": GlossaryEntry("95 % interval to"),
 }
 BY_STUDY = {
     "gates": {
-        "profit": Term("Profit", MONEY, "From the auctions and the settlement, without the day-ahead sale."),
-        "gain": Term("Gain", MONEY, "Profit above that of staying out, on the branches that the producer planned for."),
+        "profit": GlossaryEntry("Profit", MONEY, "From the auctions and the settlement, without the day-ahead sale."),
+        "gain": GlossaryEntry(
+            "Gain", MONEY, "Profit above that of staying out, on the branches that the producer planned for."
+        ),
     },
-    "cmt": {"gain": Term("Gain", MONEY, "The welfare that the proposed trade would add.")},
-    "investment": {"profit": Term("Profit per year", MONEY, "Operating profit, less the annual cost of building.")},
+    "cmt": {"gain": GlossaryEntry("Gain", MONEY, "The welfare that the proposed trade would add.")},
+    "investment": {
+        "profit": GlossaryEntry("Profit per year", MONEY, "Operating profit, less the annual cost of building.")
+    },
     "simulate": {
-        "profit_bound": Term(
+        "profit_bound": GlossaryEntry(
             "Ceiling on the planned profit", MONEY, "It bounds only the plan; real hours can pay more."
         ),
     },
     "screen": {
-        "mean_price": Term("Mean price at cost", PER_MWH),
-        "consumer_payment": Term("Consumers' bill per hour, at cost", MONEY),
+        "mean_price": GlossaryEntry("Mean price at cost", PER_MWH),
+        "consumer_payment": GlossaryEntry("Consumers' bill per hour, at cost", MONEY),
     },
 }
 DESIGNS = {
@@ -156,7 +209,7 @@ DESIGNS = {
 }
 
 
-def term(name: str, study: str = "") -> Term:
+def term(name: str, study: str = "") -> GlossaryEntry:
     """An unknown name is spelt out, and claims no unit."""
     plain = words(name)
-    return BY_STUDY.get(study, {}).get(name) or TERMS.get(name) or Term(plain[:1].upper() + plain[1:])
+    return BY_STUDY.get(study, {}).get(name) or TERMS.get(name) or GlossaryEntry(plain[:1].upper() + plain[1:])

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mkt.results.report.parts import MONEY, Chart, Listing, text, words
-from mkt.results.report.terms import Term, term
+from mkt.results.report.terms import GlossaryEntry, term
 from mkt.results.result import Result
 from mkt.results.words import currency
 
@@ -36,7 +36,7 @@ def worded_listing(table: Listing, result: Result) -> dict[str, Any]:
     study = "simulate" if simulated else "screen" if result.command == "screen" else result.study
     kept = {*summary["design"], *(summary["result"] if result.command == "compare" else result.varied)}
 
-    def defined(found: Term) -> tuple[str, str]:
+    def defined(found: GlossaryEntry) -> tuple[str, str]:
         if found.meaning:
             meanings[found.name] = found.meaning
         return in_money(found.label, name), found.meaning

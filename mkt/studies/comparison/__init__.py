@@ -7,13 +7,14 @@ import pandas as pd
 
 from mkt.arrays import Floats
 from mkt.errors import InputError, listed
-from mkt.results.result import Result, Tables, labelled
+from mkt.results.result import Result
+from mkt.results.tables import Tables, labelled
 from mkt.results.verdicts import with_gain_bounds
 from mkt.results.words import currency
 from mkt.studies.comparison.figures import KEYS, Side
 from mkt.studies.comparison.inputs import differing_inputs
 from mkt.studies.comparison.parties import compared_firms, mergers_of
-from mkt.studies.simulation.sampling import interval, interval_by_stretch
+from mkt.studies.simulate.sampling import interval, interval_by_stretch
 
 COLUMNS = ["result", "against", *KEYS, "difference", "low", "high", "proven", "least", "most"]
 NO_FINDING = (

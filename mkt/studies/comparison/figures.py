@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mkt.bounds import Bounds
 from mkt.errors import listed
-from mkt.results.result import RATES, Result
+from mkt.results.result import Result
+from mkt.results.tables import RATES
 from mkt.studies.comparison.parties import mergers_of, strongest
-from mkt.verdict import Bounds
 
 METRICS = ("gain", "profit", "mean_price", "price", "consumer_payment", "consumer_cost", "hhi", "pivotal_hours")
 STRUCTURAL = ("hhi", "pivotal_hours")  # no search goes into these

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mkt.arrays import Bools
-from mkt.market.clearing.crossing import MOST_STEP
-from mkt.results.result import DECIMALS, Result, Tables, by_design, long_table, summary_table
+from mkt.bounds import DECIMALS
+from mkt.market.books.crossing import MOST_STEP
+from mkt.results.result import Result
+from mkt.results.tables import Tables, by_design, long_table, summary_table
 from mkt.studies.order_books.clearing import Outcomes, clear_market
 from mkt.studies.order_books.market import Market, Sources, as_times, read_market
 from mkt.studies.order_books.real_prices import compared

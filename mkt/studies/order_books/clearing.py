@@ -8,9 +8,9 @@ import pandas as pd
 
 from mkt.arrays import Floats, Ints
 from mkt.errors import InfeasibleError, InputError
-from mkt.market.clearing.block_orders import BlockAuction, BlockOrders
-from mkt.market.clearing.crossing import as_steps, cross, cross_welfare
-from mkt.market.clearing.exchange import Book, Cleared, Exchange, book_of
+from mkt.market.books.block_orders import BlockAuction, BlockOrders
+from mkt.market.books.crossing import as_steps, cross, cross_welfare
+from mkt.market.books.exchange import Book, ClearedBook, Exchange, book_of
 from mkt.market.lines import islands
 from mkt.solver import deadline
 from mkt.studies.order_books.market import Market
@@ -112,7 +112,7 @@ def _with_blocks(market: Market, periods: Ints, rows: pd.DataFrame, found: Outco
     found.short[periods[0]] = choice.bound - choice.welfare
 
 
-def _enter(market: Market, period: int, cleared: Cleared, fixed: int, found: Outcomes) -> None:
+def _enter(market: Market, period: int, cleared: ClearedBook, fixed: int, found: Outcomes) -> None:
     book, nodes = cleared.book, len(cleared.price)
     traded = cleared.accepted * (np.arange(len(book.side)) >= fixed)
     found.prices[:, period], found.flow[period] = (cleared.price, cleared.price_low, cleared.price_high), cleared.flow

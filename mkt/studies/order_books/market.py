@@ -12,11 +12,12 @@ from mkt.arrays import Floats, Ints
 from mkt.case.load import CaseFile
 from mkt.case.schema.case import MarketRules
 from mkt.errors import InputError
-from mkt.inputs.borders import Delivery, read_exchanges, read_lines
+from mkt.inputs.borders import DeliveryPeriods, read_exchanges, read_lines
 from mkt.inputs.cells import Dialect
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.orders import OrderFile, read_all_orders
-from mkt.market.system import Rules, System
+from mkt.market.parts import Rules
+from mkt.market.system import System
 from mkt.studies.order_books.network import Network, network_of
 
 KINDS = {"M": "times", "i": "numbers"}
@@ -39,7 +40,7 @@ class Market:
     """
 
     orders: pd.DataFrame
-    delivery: Delivery
+    delivery: DeliveryPeriods
     network: Network
     net_export: Floats
     rules: MarketRules
@@ -114,7 +115,7 @@ def as_times(period: pd.Series) -> pd.Series | None:
     return None if clock.isna().any(axis=None) else pd.to_datetime(60 * clock[0] + clock[1], unit="m")
 
 
-def _delivery(files: list[OrderFile]) -> Delivery:
+def _delivery(files: list[OrderFile]) -> DeliveryPeriods:
     """A period whose length is not known counts as an hour."""
     own = [file.orders["period"].drop_duplicates() for file in files]
     kinds = [KINDS.get(period.dtype.kind, "names") for period in own]
@@ -128,10 +129,10 @@ def _delivery(files: list[OrderFile]) -> Delivery:
     minutes = np.full(len(period), 60) if times is None else row_minutes(times).to_numpy()
     numbers = [(number, time) for file in files for number, time in file.numbered.items()]
     numbered = dict(numbers) if len(dict(numbers)) == len(set(numbers)) == len(period) else {}
-    return Delivery(pd.Index(period), minutes, numbered)
+    return DeliveryPeriods(pd.Index(period), minutes, numbered)
 
 
-def _placed(file: OrderFile, network: Network, delivery: Delivery, notes: list[str]) -> pd.DataFrame:
+def _placed(file: OrderFile, network: Network, delivery: DeliveryPeriods, notes: list[str]) -> pd.DataFrame:
     orders = file.orders.assign(node=0) if network.pooled else file.at_nodes(network.nodes, network.called)
     orders["position"] = delivery.labels.get_indexer(pd.Index(orders.pop("period")))
     minutes = delivery.minutes[orders["position"]]
@@ -146,7 +147,7 @@ def _placed(file: OrderFile, network: Network, delivery: Delivery, notes: list[s
     return orders
 
 
-def _only_on_the_hour(orders: pd.DataFrame, delivery: Delivery) -> pd.Index:
+def _only_on_the_hour(orders: pd.DataFrame, delivery: DeliveryPeriods) -> pd.Index:
     used = delivery.labels[orders["position"].unique()]
     return used if delivery.timed and len(used) > 1 and not pd.DatetimeIndex(used).minute.any() else used[:0]
 

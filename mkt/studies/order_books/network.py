@@ -9,10 +9,11 @@ from mkt.arrays import Floats, Ints
 from mkt.case.load import CaseFile
 from mkt.case.schema.case import MarketRules
 from mkt.errors import InputError, listed, suggest
-from mkt.inputs.borders import ByPeriod, Delivery
+from mkt.inputs.borders import ByPeriod, DeliveryPeriods
 from mkt.inputs.names import Names, folded
 from mkt.market.lines import Lines
-from mkt.market.system import Blocks, Buyers, Rules, System
+from mkt.market.parts import Blocks, Buyers, Rules
+from mkt.market.system import System
 
 ONE_NODE = "system"
 
@@ -33,9 +34,13 @@ class Network:
         none, rules = np.zeros(0, dtype=int), MarketRules()
         blocks = Blocks(none, none, none, none > 0, np.zeros(0), np.zeros((2, 0)), np.zeros((3, 0)))
         limits = Rules(rules.price_floor, rules.price_cap, rules.price_rule, rules.tick, rules.lot)
-        return System(len(self.nodes), self.lines, (), blocks, Buyers(none, np.zeros(0), np.zeros(0)), limits)
+        return System(
+            len(self.nodes), self.lines, (), blocks, Buyers(none, np.zeros(0), np.zeros(0)), limits, of_orders=True
+        )
 
-    def net_export(self, given: ByPeriod | None, zones: list[str], delivery: Delivery, notes: list[str]) -> Floats:
+    def net_export(
+        self, given: ByPeriod | None, zones: list[str], delivery: DeliveryPeriods, notes: list[str]
+    ) -> Floats:
         """Period × node."""
         total = np.zeros((len(delivery.labels), len(self.nodes)))
         if given is None:
@@ -57,7 +62,7 @@ class Network:
 
 
 def network_of(
-    file: CaseFile | None, table: ByPeriod | None, zones: list[str], delivery: Delivery, notes: list[str]
+    file: CaseFile | None, table: ByPeriod | None, zones: list[str], delivery: DeliveryPeriods, notes: list[str]
 ) -> Network:
     periods = len(delivery.labels)
     if file and file.case.nodes:
@@ -82,10 +87,10 @@ def network_of(
     return network
 
 
-Line = tuple[int, int, float, float, float, float]  # start, end, susceptance, scheduled, forward, backward
+LineNumbers = tuple[int, int, float, float, float, float]  # start, end, susceptance, scheduled, forward, backward
 
 
-def _of_case(file: CaseFile) -> dict[str, Line]:
+def _of_case(file: CaseFile) -> dict[str, LineNumbers]:
     number = {node: position for position, node in enumerate(file.case.nodes)}
     return {
         name: (number[one.start], number[one.end], one.susceptance or 0.0, one.scheduled, one.capacity, one.backward)
@@ -93,7 +98,7 @@ def _of_case(file: CaseFile) -> dict[str, Line]:
     }
 
 
-def _with_lines(nodes: tuple[str, ...], called: str, periods: int, lines: dict[str, Line]) -> Network:
+def _with_lines(nodes: tuple[str, ...], called: str, periods: int, lines: dict[str, LineNumbers]) -> Network:
     start, end, susceptance, scheduled, *_ = values = np.array(list(lines.values()), dtype=float).reshape(-1, 6).T
     joined = Lines(start.astype(int), end.astype(int), susceptance, scheduled, values[4:])
     return Network(nodes, list(lines), joined, np.repeat(values[None, 4:], periods, axis=0), called)
@@ -108,12 +113,12 @@ def _numbers(given: ByPeriod, column: str, nodes: list[str], called: str) -> Int
     return np.asarray(rows[column].map({name: nodes.index(str(node)) for name, node in found.items()}), dtype=int)
 
 
-def _changed(network: Network, given: ByPeriod, delivery: Delivery) -> Network:
+def _changed(network: Network, given: ByPeriod, delivery: DeliveryPeriods) -> Network:
     """A row sets the line between its zones. One that the case lacks is added, and needs a row in every period."""
     rows, nodes, old = given.rows, network.nodes, network.lines
     start, end = (_numbers(given, column, list(nodes), network.called) for column in ("from", "to"))
     steady = zip(old.start, old.end, old.susceptance, old.scheduled, *old.capacity, strict=True)
-    lines: dict[str, Line] = dict(zip(network.names, steady, strict=True))
+    lines: dict[str, LineNumbers] = dict(zip(network.names, steady, strict=True))
     places = {}
     for first, ends in pd.DataFrame({"start": start, "end": end}).drop_duplicates().iterrows():
         (one, other), row = ends, rows.index[first]

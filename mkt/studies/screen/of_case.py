@@ -16,15 +16,17 @@ from mkt.case.load import CaseFile
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.span import Span
-from mkt.market.clearing.merit_order import batch_size, suits
-from mkt.market.system import Scenarios, System
+from mkt.market.parts import Scenarios
+from mkt.market.shortcuts.merit_order import batch_size
+from mkt.market.support import MERIT_ORDER
+from mkt.market.system import System
 from mkt.market.timeline import Timeline
-from mkt.results.result import long_table
+from mkt.play.rolling import Rolling, stretch_of
+from mkt.results.tables import long_table
 from mkt.studies.horizon import horizon_of, refuse_unreachable
-from mkt.studies.offering.choices import KNOWN, firm_of, idle_risk
-from mkt.studies.offering.traps import idle_limits, refuse_vast_limits
 from mkt.studies.ownership import capacities, forward_shares
-from mkt.studies.rolling import Rolling, stretch_of
+from mkt.studies.run.choices import KNOWN, firm_of, idle_risk
+from mkt.studies.run.traps import idle_limits, refuse_wide_limits
 from mkt.studies.screen.firms import Measured, gathered, of_firm
 from mkt.studies.screen.run import Screen, chosen_firms
 from mkt.studies.screen.stores import WithStores
@@ -52,7 +54,7 @@ class CaseScreener:
     def market(self, positions: Ints) -> KnownDemand | WithStores:
         system, scenarios = self.during(positions)
         if not self.stores:
-            return KnownDemand(system, scenarios, self.shares)
+            return KnownDemand(system, scenarios, self.shares).certified()
         return WithStores(stretch_of(self.stores[0], positions), scenarios, self.shares, self.stores[1])
 
     @property
@@ -93,12 +95,13 @@ def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect:
         during, positions = partial(_some, system, scenarios), np.arange(len(scenarios))
         when, hours, notes, hashes = scenario_axis(data), scenarios.probability, [], {}
     notes += [*idle_risk(case, KNOWN), *idle_limits(firm_of(case))]
-    refuse_vast_limits(file, system, blocks=False)
+    refuse_wide_limits(file, system, blocks=False)
     capacity = capacities(case)
     if gone := [name for name in names if name in case.successors and name not in capacity.index]:
         raise InputError(f"--firm: '{gone[0]}' has merged into '{case.successors[gone[0]]}'. Name that firm.")
     chosen = chosen_firms(names, capacity, notes)
-    size = batch_size(system, BY_SORTING) if suits(system) else BY_PROGRAMME
+    system.compiled()
+    size = batch_size(system, BY_SORTING) if MERIT_ORDER.covers(system) else BY_PROGRAMME
     firms = [replace(firm_of(case), name=name) for name in chosen]
     screener = CaseScreener(
         during, np.split(positions, range(size, len(positions), size)), firms, forward_shares(case, system)

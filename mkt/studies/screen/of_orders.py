@@ -11,20 +11,20 @@ from mkt.bidding.known_demand import KnownDemand
 from mkt.bidding.problem import Firm
 from mkt.case.checks.firms import renaming
 from mkt.errors import InputError, listed
+from mkt.formulation.matrices import STAGES
 from mkt.inputs.names import near_equal
 from mkt.inputs.span import Span
 from mkt.market import monitor, settlement
-from mkt.market.bids import STAGES
+from mkt.market.books.exchange import book_of
 from mkt.market.clearing.auction import Auction
-from mkt.market.clearing.exchange import book_of
 from mkt.market.forward import Forward
-from mkt.market.system import Blocks, Buyers
-from mkt.results.result import Axis, long_table
-from mkt.studies.offering.choices import KNOWN, firm_of, idle_risk
-from mkt.studies.offering.traps import idle_limits
+from mkt.market.parts import Blocks, Buyers
+from mkt.results.tables import Axis, long_table
 from mkt.studies.order_books import unproven
 from mkt.studies.order_books.clearing import clear_market
 from mkt.studies.order_books.market import Market, Sources, read_market
+from mkt.studies.run.choices import KNOWN, firm_of, idle_risk
+from mkt.studies.run.traps import idle_limits
 from mkt.studies.screen.firms import FIELDS, Measured, gathered, of_firm
 from mkt.studies.screen.run import Screen, chosen_firms
 
@@ -111,7 +111,7 @@ class OrderScreener:
         return FirmInBook(self.market, period, firm.names[0], self.shares.get(firm.names[0], 0.0))
 
     def measured(self, positions: Ints, firms: list[Firm]) -> Measured:
-        standing = [FirmInBook(self.market, period, None) for period in positions]
+        standing = [FirmInBook(self.market, period, None).certified() for period in positions]
         values = [
             np.hstack([self._of_firm(firm, period, book) for period, book in zip(positions, standing, strict=True)])
             for firm in firms

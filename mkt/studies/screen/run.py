@@ -1,6 +1,6 @@
 """A screen that is ready: its batches are run, and their measures become tables."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,14 +9,16 @@ import pandas as pd
 
 from mkt.arrays import Floats
 from mkt.bidding.problem import Firm
+from mkt.bounds import Bounds
 from mkt.errors import InputError, SolverError, listed, suggest
+from mkt.execution.tasks import Runner
 from mkt.execution.workers import LOST
 from mkt.results.findings import is_a_year
-from mkt.results.result import Axis, Result, Tables, by_design, long_table, summary_table
+from mkt.results.result import Result
+from mkt.results.tables import Axis, Tables, by_design, long_table, summary_table
 from mkt.results.terminal import figure
 from mkt.studies.ownership import hhi
 from mkt.studies.screen.firms import FIELDS, MARKET, REDUCTION, Measured, Screener, failed, joined, measure, unpacked
-from mkt.verdict import Bounds
 
 DOMINANT = 0.05  # of the time: pivotal this often in a year, Germany's Federal Cartel Office presumes dominance
 WORST = 3  # periods whose merit order is kept
@@ -25,7 +27,6 @@ FORESIGHT = (
     "cost. It is not evidence of conduct. `mkt simulate` gives the gain under uncertainty."
 )
 MONEY = ("profit_at_cost", "gain", "gain_bound", "consumer_cost")
-Runner = Callable[..., Iterable[tuple[int, bytes | None]]]  # as `Tasks.run`
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,25 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand, Sale
 from mkt.bidding.problem import Firm, SearchOptions
-from mkt.bidding.storage import Plan, Planner, with_stores
+from mkt.bidding.storage import Planner, StorePlan, with_stores
 from mkt.bidding.storage.bound import whatever_stores_do
-from mkt.bidding.storage.revenue import Pieces
+from mkt.bidding.storage.revenue import RevenuePieces
 from mkt.bidding.storage.schedule import Owned, best_schedule
 from mkt.market import settlement
-from mkt.market.bids import DAY_AHEAD, Bids
-from mkt.market.clearing.linked import LinkedAuction
+from mkt.market.bids import DAY_AHEAD
+from mkt.market.design import DAY_AHEAD_ALONE
 from mkt.market.forward import Forward
+from mkt.market.outcome import Outcome
+from mkt.market.parts import Scenarios
 from mkt.market.storage import Corridor, Operation, Stores
-from mkt.market.system import Outcome, Scenarios, System
+from mkt.market.system import System
 from mkt.market.unlinked import unlinked, valued
+from mkt.play.auctions import Submission
+from mkt.play.conduct import Replay
+from mkt.play.play import play
+from mkt.play.rolling import Rolling, window_of
+from mkt.play.window import Window
 from mkt.solver.milp import Limits
-from mkt.studies.rolling import Rolling, window_of
 
 
 class WithStores:
@@ -27,7 +33,9 @@ class WithStores:
 
     def __init__(self, system: System, scenarios: Scenarios, shares: Floats, rolling: Rolling) -> None:
         self.scenarios, self.rolling, self._nobody = scenarios, rolling, np.zeros(len(system.stores), dtype=bool)
-        self.outcome, self.value = self._rolled_auction(system, system.at_cost)
+        self.outcome = self._rolled_auction(system, Submission(system.at_cost))
+        assert self.outcome.value is not None
+        self.value = self.outcome.value
         self.price, self.operation = self.outcome.price[:, 0], settlement.operation(system, self.outcome.schedule)
         sales = settlement.sales_by_firm(system, self.outcome.schedule)
         self.system = replace(system, forward=Forward.at_cost(shares, sales, self.price))
@@ -35,23 +43,17 @@ class WithStores:
         self.around = KnownDemand(*seen, price=self.price)
         self.structure, self.payment = self.around.structure, self.at_cost(system.firms[0]).payment
 
-    def _rolled_auction(
-        self, system: System, bids: Bids, plan: Plan | None = None, name: str | None = None
-    ) -> tuple[Outcome, Floats]:
-        """With the stores' values. Where a range of prices clears, the firm that is named gets the end that it
-        likes."""
-        level, days, values = system.stores.initial, [], []
+    def _rolled_auction(self, system: System, submission: Submission) -> Outcome:
+        level, days, plan = system.stores.initial, [], submission.stores
         for rows, committed in self.rolling.days(count := len(self.scenarios)):
             stores = window_of(system.stores, system.hours, count, rows, committed, level)[0]
-            window = replace(system.in_period(rows), stores=stores)
-            held, scheduled = (plan.held, plan.operation.in_period(rows)) if plan else (None, None)
-            auction = LinkedAuction(window, self.scenarios.some(rows), held, scheduled)
-            schedule = auction.schedule(offered := bids.some(rows))
-            outcome, value = auction.priced(offered, schedule, _open_position(window, schedule, name) if name else None)
-            level = _level(stores, settlement.operation(window, schedule), system.hours, committed)
+            window = Window(replace(system.in_period(rows), stores=stores), self.scenarios.some(rows))
+            scheduled = plan and replace(plan, operation=plan.operation.in_period(rows))
+            today = replace(submission, bids=submission.bids.some(rows), stores=scheduled)
+            outcome = play(window, DAY_AHEAD_ALONE, Replay(today)).outcome
+            level = _level(stores, settlement.operation(system, outcome.schedule), system.hours, committed)
             days.append(outcome.some(np.arange(committed)))
-            values.append(value[:committed])
-        return Outcome.gathered([np.arange(count)], days), np.vstack(values)
+        return Outcome.joined(days)
 
     def at_cost(self, name: str) -> Sale:
         return self._whole(name, self.operation, self._as_at_cost(name, self.around.at_cost(name)))
@@ -85,7 +87,7 @@ class WithStores:
     def _best(self, firm: Firm) -> tuple[Operation, Sale]:
         """With what the plants sell. The firm's stores may keep to their schedule at cost too."""
         (name,) = firm.names
-        planner = Planner(self.system, self.scenarios, firm, SearchOptions(), (self.outcome, self.value))
+        planner = Planner(self.system, self.scenarios, firm, SearchOptions(), self.outcome)
         found = [(self.operation, self._as_at_cost(name, self.around.best(firm)))]
         for groups in filter(None, planner.tries(self._nobody, 0.0)):
             operation = self.operation
@@ -100,18 +102,17 @@ class WithStores:
 
     def _answered(self, planner: Planner, operation: Operation, planned: Sale) -> tuple[Operation, Sale]:
         """What a plan gets once the stores that the auction runs have answered it."""
-        system, (name,) = self.system, planner.firm.names
+        system = self.system
         bids = system.at_cost.with_curves(*planner.curves(planned, setting=planner.firm.max_markup is None))
-        plan = Plan(planner.held, self._nobody, operation, self.value)
-        outcome = self._rolled_auction(system, bids, plan, name)[0]
+        plan = StorePlan(planner.held, self._nobody, operation, self.value)
+        outcome = self._rolled_auction(system, Submission(bids, planner.own, favour=1.0, stores=plan))
         schedule, price, done = outcome.schedule, outcome.price[:, 0], settlement.operation(system, outcome.schedule)
-        profit = settlement.profit(system, schedule, outcome.price, planner.own)[:, 0]
-        profit += settlement.forward_payoff(system, outcome.price)[:, planner.owner]
+        profit = settlement.profits(system, outcome)[:, 0, planner.owner]
         sold = settlement.sales_by_node(system, schedule, planner.own)[:, 0] - system.at_nodes(done.net * planner.owned)
         payment = settlement.day_ahead_bill(system, system.inelastic(self.scenarios), schedule, price)
         return done, Sale(profit, sold, price, payment, settlement.on_steps(system, schedule).sum(axis=1))
 
-    def _rolled(self, stores: Ints, pieces: Pieces) -> Operation:
+    def _rolled(self, stores: Ints, pieces: RevenuePieces) -> Operation:
         whole, count = Owned.of(self.system, self.scenarios, stores), len(self.scenarios)
         level, done = whole.stores.initial, np.zeros((2, count, len(stores)))
         for rows, committed in self.rolling.days(count):
@@ -125,14 +126,6 @@ class WithStores:
 
 def _profit(found: tuple[Operation, Sale]) -> float:
     return float(found[1].profit.sum())
-
-
-def _open_position(system: System, schedule: Floats, name: str) -> Floats:
-    """Period × node: the firm's net sales beyond those that it made ahead."""
-    assert system.forward is not None
-    sales = settlement.sales_by_node(system, schedule, system.blocks_of(name))[:, 0]
-    position = sales - system.forward.volume[:, system.firms.index(name)]
-    return np.asarray(position * (np.abs(position) > system.volume_tolerance))
 
 
 def _level(stores: Stores, operation: Operation, hours: float, committed: int) -> Floats:

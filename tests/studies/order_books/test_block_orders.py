@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from support.order_books import noted, outcome
 
 import mkt
-from mkt.market.clearing import block_orders
+from mkt.market.books import block_orders
 
 HEADER = "period,side,price,quantity,block\n"
 # With K the price falls to 10, below its 20. But for that loss, K would raise the welfare from 3,000 to 3,800.

@@ -8,7 +8,7 @@ import mkt
 from mkt.bidding.known_demand import KnownDemand
 from mkt.errors import SolverError
 from mkt.execution.workers import LOST, Workers
-from mkt.studies.offering import periods
+from mkt.studies.run import periods
 from mkt.studies.screen import of_case
 
 CASE = case_of("merger-baseline", demand={}, periods={"count": 4}, series={"demand": {"Z": [590, 580, 570, 560]}})

@@ -24,26 +24,12 @@ from mkt.solver.builder import Builder
 
 
 def add_accepted_volumes(
-    model: Builder,
-    problem: Problem,
-    offers: Ints,
-    quantity: Ints,
-    prices: Ints,
-    reachable: list[Floats],
-    *,
-    flat: bool = False,
+    model: Builder, problem: Problem, offers: Ints, quantity: Ints, prices: Ints, reachable: list[Floats]
 ) -> Ints:
-    """The volumes, as scenario × offer × block. Each scenario's two `prices` are a mix of its `reachable` pairs.
-
-    With `flat`, all blocks of a unit have the same offer prices, and so the same limits bind.
-    """
+    """The volumes, as scenario × offer × block. Each scenario's two `prices` are a mix of its `reachable` pairs."""
     volumes = model.variables((len(prices), *problem.sizes.shape), 0.0, problem.sizes)
     binds = _add_limits(model, problem, volumes, quantity)
-    if flat:
-        for alike in (offers, binds):
-            model.each([(1.0, alike[..., problem.followed]), (-1.0, alike[..., problem.followed + 1])], 0, 0)
-    else:
-        _add_order(model, problem, binds)
+    _add_order(model, problem, binds)
     bounds = np.array(problem.price_bounds)
     for edge in EDGES:
         sales = SELLS[:, 0] * edge

@@ -1,69 +1,22 @@
 """The joint design as a mixed-integer model: each scenario picks sales and prices that the rivals' cost allows."""
 
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
-
 import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.blocks.search import Plan, Search, add_costs, add_forward, add_offer_prices, add_quantities
 from mkt.bidding.problem import Problem
-from mkt.bidding.residual.binaries import has_many_blocks
 from mkt.bidding.residual.binaries.acceptance import add_accepted_volumes
 from mkt.bidding.residual.tracing import Reach
-from mkt.errors import SolverError
 from mkt.market.bids import DAY_AHEAD, DOWN, UP, Bids
 from mkt.solver import deadline
 from mkt.solver.builder import Builder
-from mkt.solver.milp import LEAN, PRESOLVED, Limits, maximise
+from mkt.solver.milp import Limits, maximise
 from mkt.solver.polygons import clip
 from mkt.solver.surface import Cell, touching
 
-START_NODES = 10  # where flat offers are best, the root mostly finds them
-
-
-class _Model(NamedTuple):
-    builder: Builder
-    offers: Ints
-    quantity: Ints
-    volumes: Ints
-
 
 def search(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Search:
-    model, offers, quantity, volumes = _model(problem, surfaces, reach)
-    if has_many_blocks(problem):  # presolve would weaken the cuts at the root
-        optimum = maximise(model, limits, tuning=LEAN, start=partial(_flat_start, problem, surfaces, reach, limits))
-    else:
-        optimum = maximise(model, limits)
-    if (point := optimum.point) is None:
-        return Search(None, optimum.bound, optimum.proven)
-    plan = Plan(Bids(point[offers], point[quantity]), problem.schedule_of(point[volumes]))
-    return Search(plan, optimum.bound, optimum.proven, value=optimum.value)
-
-
-def _flat_start(problem: Problem, surfaces: list[list[Cell]], reach: Reach, limits: Limits) -> Floats | None:
-    """A point of the model from good offers with one price for all blocks of a unit, which leaves few binaries.
-
-    Such offers are often best, as ties go the firm's way, yet the search itself is slow to find them.
-    """
-    known, limits = limits.known, replace(limits, known=None)
-    brief = PRESOLVED | {"mip_max_nodes": START_NODES}
-    with suppress(SolverError):
-        flat = _model(problem, surfaces, reach, flat=True)
-        found = maximise(flat.builder, limits, tuning=brief)
-        if (point := found.point) is not None and (known is None or found.value > known):
-            full = _model(problem, surfaces, reach)
-            for ours, theirs in ((full.offers, flat.offers), (full.quantity, flat.quantity)):
-                full.builder.each([(1.0, ours)], point[theirs], point[theirs])
-            return maximise(full.builder, limits, tuning=brief).point
-    return None
-
-
-def _model(problem: Problem, surfaces: list[list[Cell]], reach: Reach, *, flat: bool = False) -> _Model:
-    count = len(surfaces)
-    model = Builder()
+    model, count = Builder(), len(surfaces)
     offers, quantity = add_offer_prices(model, problem), add_quantities(model, problem)
     sales, prices = np.zeros((2, count, 2), dtype=int)
     reachable = []
@@ -71,14 +24,18 @@ def _model(problem: Problem, surfaces: list[list[Cell]], reach: Reach, *, flat: 
         deadline.check()
         sales[scenario], prices[scenario] = _add_rivals(model, cells, reach, probability)
         reachable.append(np.array([(cell.plane.x_price, cell.plane.y_price) for cell in cells]))
-    volumes = add_accepted_volumes(model, problem, offers, quantity, prices, reachable, flat=flat)
+    volumes = add_accepted_volumes(model, problem, offers, quantity, prices, reachable)
     each = np.arange(count)
     model.sums(count, [(each[:, None], 1.0, volumes[:, DAY_AHEAD]), (each, -1.0, sales[:, 0])], 0, 0)
     regulation = [(each[:, None], 1.0, volumes[:, UP]), (each[:, None], -1.0, volumes[:, DOWN])]
     model.sums(count, [*regulation, (each, -1.0, sales[:, 1])], 0, 0)
     add_costs(model, problem, volumes, [DAY_AHEAD, UP, DOWN])
     add_forward(model, problem, prices[:, :1])
-    return _Model(model, offers, quantity, volumes)
+    optimum = maximise(model, limits)
+    if (point := optimum.point) is None:
+        return Search(None, optimum.bound, optimum.proven)
+    plan = Plan(Bids(point[offers], point[quantity]), problem.schedule_of(point[volumes]))
+    return Search(plan, optimum.bound, optimum.proven, value=optimum.value)
 
 
 def _add_rivals(model: Builder, cells: list[Cell], reach: Reach, probability: float) -> tuple[Ints, Ints]:

@@ -5,12 +5,10 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.blocks.search import Plan, Search, add_costs, add_forward, add_quantities
 from mkt.bidding.problem import Problem
-from mkt.bidding.residual.binaries import has_many_blocks
-from mkt.bidding.residual.binaries.lots import FINEST_GAP, add_lots, with_lots_last
 from mkt.bidding.residual.binaries.offer_prices import OfferPrices, distinct
 from mkt.bidding.residual.binaries.supply_curve import add_supply_curve, marks_of, with_marks
 from mkt.bidding.residual.faces import (
-    Choice,
+    FaceChoice,
     Rivals,
     add_choice,
     faces_of,
@@ -18,7 +16,7 @@ from mkt.bidding.residual.faces import (
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids
 from mkt.solver import deadline
 from mkt.solver.builder import Builder, Term
-from mkt.solver.milp import PRESOLVED, Limits, maximise
+from mkt.solver.milp import Limits, maximise
 from mkt.solver.surface import NEIGHBOURING
 
 
@@ -31,10 +29,10 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
     )
     second = faces_of(rivals.intraday, {1: selling, -1: buying, 0: np.union1d(selling, buying)}, *tolerances)
     volumes, quantity = _add_volumes(model, problem)
-    in_lots, many = robust and problem.withholding, has_many_blocks(problem)
-    lots_last = in_lots and many and limits.gap >= FINEST_GAP
-    if in_lots and not lots_last:
-        add_lots(model, problem, quantity)
+    if robust and problem.withholding:
+        most_lots = np.floor((problem.capacity + problem.system.volume_tolerance) / problem.rules.lot)
+        lots = model.variables(len(quantity), 0, most_lots, integer=True)
+        model.each([(1.0, quantity), (-problem.rules.lot, lots)], 0, 0)
     add_costs(model, problem, volumes, offers)
     choices = dict.fromkeys([UP, DOWN], add_choice(model, second, count))
     _add_sales(model, problem, choices[UP], volumes[:, UP], choices[UP].y.clip(min=0), UP)
@@ -65,10 +63,7 @@ def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) ->
         deadline.check()
         _add_acceptance(model, problem, offer, offer_prices[offer], choices[offer], volumes, quantity, ordered=robust)
 
-    if lots_last:
-        optimum = with_lots_last(model, problem, quantity, limits)
-    else:
-        optimum = maximise(model, limits, tuning=PRESOLVED if many else None)
+    optimum = maximise(model, limits)
     plan = None
     if optimum.point is not None:
         prices = problem.costs.prices.copy()
@@ -93,30 +88,17 @@ def _add_volumes(model: Builder, problem: Problem) -> tuple[Ints, Ints]:
     return volumes, quantity
 
 
-def _add_sales(model: Builder, problem: Problem, choice: Choice, volumes: Ints, at_corners: Floats, offer: int) -> None:
+def _add_sales(
+    model: Builder, problem: Problem, choice: FaceChoice, volumes: Ints, at_corners: Floats, offer: int
+) -> None:
     """The blocks' volumes add up to the point that was picked, and are paid its face's price."""
     scenario, count = choice.scenario[choice.face], len(volumes)
     model.sums(count, [(np.arange(count)[:, None], 1.0, volumes), (scenario, -at_corners, choice.weight)], 0, 0)
     revenue = SELLS[offer] * choice.price[choice.face] * at_corners
     model.gain(problem.scenarios.probability[scenario] * revenue, choice.weight)
-    if has_many_blocks(problem):
-        _add_first_blocks(model, choice, volumes, at_corners, problem.sizes[offer])
 
 
-def _add_first_blocks(model: Builder, choice: Choice, volumes: Ints, at_corners: Floats, sizes: Floats) -> None:
-    """The first few blocks give no more than the whole volume, nor than their size. Each face takes the tighter.
-
-    Otherwise the relaxation mixes a little of a large volume with none, and serves it all from the cheapest block.
-    """
-    first = np.tri(len(sizes))[:-1]
-    size, middle = (first @ sizes)[:, None], np.bincount(choice.face, at_corners) / np.bincount(choice.face)
-    most = np.where(middle[choice.face] > size, size, at_corners)
-    rows = np.arange(len(volumes) * len(first)).reshape(len(volumes), len(first))
-    given = rows[..., None], first, volumes[:, None]
-    model.sums(rows.shape, [given, (rows[choice.scenario[choice.face]].T, -most, choice.weight)], upper=0)
-
-
-def _add_same_segment(model: Builder, first: Choice, second: Choice, segments: int) -> None:
+def _add_same_segment(model: Builder, first: FaceChoice, second: FaceChoice, segments: int) -> None:
     """Both stages pick the same segment, and the same day-ahead sale in it."""
     model.sums(segments, [(first.segment, 1.0, first.picked), (second.segment, -1.0, second.picked)], 0, 0)
     sales = [
@@ -126,7 +108,7 @@ def _add_same_segment(model: Builder, first: Choice, second: Choice, segments: i
     model.sums(segments, sales, 0, 0)
 
 
-def _add_same_day_ahead(model: Builder, problem: Problem, choice: Choice, sold: Ints) -> None:
+def _add_same_day_ahead(model: Builder, problem: Problem, choice: FaceChoice, sold: Ints) -> None:
     """Without ties, scenarios that look the same day-ahead get the same result there, which the search cannot see."""
     looks = np.hstack([problem.scenarios.demand, problem.scenarios.forecast])
     _, firsts, group = np.unique(looks, axis=0, return_index=True, return_inverse=True)
@@ -145,7 +127,7 @@ def _add_acceptance(
     problem: Problem,
     offer: int,
     prices: OfferPrices,
-    choice: Choice,
+    choice: FaceChoice,
     volumes: Ints,
     quantity: Ints,
     *,

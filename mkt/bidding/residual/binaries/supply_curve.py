@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.bidding.residual.faces import Choice, Face
+from mkt.bidding.residual.faces import Face, FaceChoice
 from mkt.solver.builder import Builder
 
 MOST_MARKS = 40  # with more, the rows cost more time than they save
@@ -29,7 +29,7 @@ def with_marks(face: Face, marks: Floats) -> Face:
 
 
 def add_supply_curve(
-    model: Builder, choice: Choice, marks: Floats, levels: Floats, same_price: float, same_volume: float
+    model: Builder, choice: FaceChoice, marks: Floats, levels: Floats, same_price: float, same_volume: float
 ) -> None:
     scenario, price = choice.scenario[choice.face], choice.price[choice.face]
     # Marks that differ only by rounding are not told apart, or sales that meet there would seem to cross.

@@ -5,14 +5,14 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.solver.forms import Forms, Space
 
-DECIMALS = 12  # rows that agree to these differ only by rounding
+ROW_DECIMALS = 12  # rows that agree to these differ only by rounding
 NONE = -1  # fills up a regime's list
 
 
 def distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
     """The rows, on the last axis, without repeats, and each one's place among those."""
     flat, seen = rows.reshape(-1, rows.shape[-1]), dict[bytes, int]()
-    keys = np.ascontiguousarray(flat.round(DECIMALS) + 0.0).view(f"V{flat.itemsize * flat.shape[1]}").ravel()
+    keys = np.ascontiguousarray(flat.round(ROW_DECIMALS) + 0.0).view(f"V{flat.itemsize * flat.shape[1]}").ravel()
     first = [seen.setdefault(key, number) for number, key in enumerate(keys.tolist())]
     kept, place = np.unique(first, return_inverse=True)
     return flat[kept], place.reshape(rows.shape[:-1])

@@ -50,7 +50,7 @@ def clear_of_ties(problem: Problem, tolerance: float, cells: list[list[Cell]], l
 
 
 @dataclass(frozen=True)
-class _Pieces:
+class _Bases:
     """Every basis that some offers make optimal. The `regions` are in the quantities, and in the offer prices."""
 
     problem: Problem
@@ -60,13 +60,13 @@ class _Pieces:
     base: Floats
     regions: list[Region]
 
-    def some(self, kept: Bools) -> "_Pieces":
+    def some(self, kept: Bools) -> "_Bases":
         regions = [region.some(kept) for region in self.regions]
-        return _Pieces(
+        return _Bases(
             self.problem, self.volumes, self.matches.some(kept), self.scenario[kept], self.base[kept], regions
         )
 
-    def beating(self, known: float | None) -> "_Pieces":
+    def beating(self, known: float | None) -> "_Bases":
         return self if known is None else self.some(may_beat(known, self.scenario, self.base, self.regions))
 
     def search(self, limits: Limits) -> Search:
@@ -90,7 +90,7 @@ class _Pieces:
         return inside.search(replace(limits, gap=max(limits.gap, SAFE_GAP)))
 
 
-def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Pieces | None:
+def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Bases | None:
     blocks, followed = regimes.blocks_of(problem), tuple(problem.followed.tolist())
     if not _combinations(blocks, followed) or not (faces := _faces(cells, tolerance)):
         return None
@@ -100,13 +100,13 @@ def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Pie
     matches, added, offers = prices.match(problem, matches, faces)
     scenario = faces.scenario[matches.face]
     base, quantities = volumes.earnings(problem, matches, scenario, faces.prices[matches.face, 0])
-    return _Pieces(problem, volumes, matches, scenario, base + added, [quantities, offers])
+    return _Bases(problem, volumes, matches, scenario, base + added, [quantities, offers])
 
 
 class _Ceiling:
     """Each piece that holds some offers is one way to clear them, so they can guarantee no more than the worst."""
 
-    def __init__(self, pieces: _Pieces) -> None:
+    def __init__(self, pieces: _Bases) -> None:
         self._pieces = pieces
         self._last: tuple[Floats, Ints, Floats, Region] | None = None  # most moves leave the quantities as they are
 

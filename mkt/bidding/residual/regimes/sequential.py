@@ -34,7 +34,7 @@ NO_EDGE = -1
 Taken = tuple[int, ...]  # of one kind of offer, by block
 
 
-class _Pairs(NamedTuple):
+class _PatchPairs(NamedTuple):
     """The faces: each day-ahead patch with each intraday one of its segment, by their numbers."""
 
     day_ahead: Ints
@@ -99,7 +99,7 @@ def _kind(at_breakpoint: Bools | bool, buying: Bools | bool, edge: Ints | int) -
     return np.asarray(4 * (edge - NO_EDGE) + 2 * np.asarray(buying, dtype=int) + at_breakpoint)
 
 
-def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> _Pairs | None:
+def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> _PatchPairs | None:
     """None if an edge runs along none of the normals."""
     segment, breaks, way = np.array([patch[1:4] for patch in rivals.intraday]).T
     corners = regimes.padded([patch.corners for patch in rivals.intraday])
@@ -114,16 +114,18 @@ def _paired(problem: Problem, rivals: Rivals, normals: Normals) -> _Pairs | None
     row, second = np.nonzero([way >= 0, (way < 0) | ((way == 0) & (breaks > 0))])
     buying = row > 0
     if problem.updating:
-        return _Pairs(0 * second, second, buying, extent[second], _kind(False, buying, edge[second]))
+        return _PatchPairs(0 * second, second, buying, extent[second], _kind(False, buying, edge[second]))
     segments, stops = np.array([patch[1:3] for patch in rivals.day_ahead]).T
     first, pair = np.nonzero(segments[:, None] == segment[second])
     second, buying, sides = second[pair], buying[pair], [along_x, along_x + len(normals)]
     extent, sold = extent[second], regimes.padded([patch.corners for patch in rivals.day_ahead])
     extent[:, sides] = np.minimum(extent[:, sides], regimes.extents(sold, (ALONG_X,))[first])
-    return _Pairs(first, second, buying, extent, _kind(stops[first] > 0, buying, edge[second]))
+    return _PatchPairs(first, second, buying, extent, _kind(stops[first] > 0, buying, edge[second]))
 
 
-def _with_prices(matches: Matches, pairs: _Pairs, rivals: Rivals, same: float, *, ends: bool) -> tuple[Matches, Floats]:
+def _with_prices(
+    matches: Matches, pairs: _PatchPairs, rivals: Rivals, same: float, *, ends: bool
+) -> tuple[Matches, Floats]:
     """Each match once for each pair of prices that it can have, and those prices."""
     prices = np.zeros((len(matches.face), 2))
     day_ahead = rivals.day_ahead, pairs.day_ahead, np.full(len(pairs.kind), DAY_AHEAD)

@@ -12,9 +12,9 @@ from mkt.errors import InputError
 from mkt.inputs.cells import CellError, Dialect, moments, number
 from mkt.inputs.exports.areas import known_area
 from mkt.inputs.exports.entsoe.auctions import OTHER_AUCTION, WITH_LOCAL_AUCTION, early_quarters, maybe_local
-from mkt.inputs.exports.series import Export, Name, Resampler, intraday_auction, weather
+from mkt.inputs.exports.series import Export, Resampler, SeriesName, intraday_auction, weather
 from mkt.inputs.exports.sheet import TOO_LONG
-from mkt.inputs.exports.units import MW, MWH, Unit, unit_of
+from mkt.inputs.exports.units import MW, MWH, WrittenUnit, unit_of
 from mkt.inputs.grid import check_size
 from mkt.inputs.table import Table
 from mkt.inputs.text import decode, wide_encoding
@@ -44,7 +44,7 @@ def read(content: bytes, path: Path, periods: Resampler) -> Export | None:
     if document[0] != PRICE_DOCUMENT and document not in (*LOADS, *IS_FORECAST):
         known = "Ask for prices (A44), load (A65) or generation (A75, A69), realised or day-ahead"
         return Export(path, KIND, [], [f"a document of type {' '.join(document).strip()} is not read. {known}"])
-    found: dict[tuple[str, Name, Unit], list[pd.DataFrame]] = {}
+    found: dict[tuple[str, SeriesName, WrittenUnit], list[pd.DataFrame]] = {}
     left_out, count = [], 0
     for one in root.iterfind("{*}TimeSeries"):
         label, name = _meaning(one, document)
@@ -100,7 +100,7 @@ def _fail(path: Path, element: Element, problem: str) -> NoReturn:
     raise InputError(f"{path}, line {element.sourceline}: {problem} Download the file again.")
 
 
-def _meaning(series: Element, document: tuple[str, str]) -> tuple[str, Name | None]:
+def _meaning(series: Element, document: tuple[str, str]) -> tuple[str, SeriesName | None]:
     """What to call the time series, and what it is in a history."""
     codes = [_text(series, f"{side}_Domain.mRID") for side in ("in", "inBiddingZone", "outBiddingZone", "out")]
     code = next(filter(None, codes), "")
@@ -108,7 +108,7 @@ def _meaning(series: Element, document: tuple[str, str]) -> tuple[str, Name | No
     if _text(series, "cancelledTS") == "A01":
         return "Cancelled series", None
     if document in LOADS:
-        return "Total load", Name(LOADS[document], zone)
+        return "Total load", SeriesName(LOADS[document], zone)
     if document in IS_FORECAST:
         kind = _text(series, "MktPSRType/psrType")
         label = PLANTS.get(kind, f"Production type {kind}")
@@ -117,13 +117,13 @@ def _meaning(series: Element, document: tuple[str, str]) -> tuple[str, Name | No
         return label, weather(label, zone, forecast=IS_FORECAST[document])
     contract, sequence = _text(series, "contract_MarketAgreement.type") or DAY_AHEAD, _text(series, SEQUENCE)
     if contract == INTRADAY:
-        return f"Intraday price {sequence}".strip(), Name(intraday_auction(sequence), zone)
+        return f"Intraday price {sequence}".strip(), SeriesName(intraday_auction(sequence), zone)
     if contract != DAY_AHEAD:
         return f"Contract {contract}", None
-    return ("Day-ahead price", Name("price", zone)) if sequence in ("", "1") else (f"Sequence {sequence}", None)
+    return ("Day-ahead price", SeriesName("price", zone)) if sequence in ("", "1") else (f"Sequence {sequence}", None)
 
 
-def _unit(series: Element, name: Name, path: Path) -> Unit:
+def _unit(series: Element, name: SeriesName, path: Path) -> WrittenUnit:
     if name.quantity.endswith("price"):
         per = _text(series, "price_Measure_Unit.name") or _text(series, "price_Measurement_Unit.name") or "MWH"
         written = f"{_text(series, 'currency_Unit.name') or '?'}/{per}"
@@ -163,7 +163,9 @@ def _points(period: Element, curve: str, path: Path, so_far: int) -> pd.DataFram
     return rows.dropna().astype({"line": int})
 
 
-def _one_resolution(rows: pd.DataFrame, name: Name, label: str, left_out: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def _one_resolution(
+    rows: pd.DataFrame, name: SeriesName, label: str, left_out: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
     """Where an hour is given twice, its shorter rows count; unless they are older than the coupled auction's."""
     hours, remarks = rows["time"].dt.floor("h"), []
     if name.quantity == "price":

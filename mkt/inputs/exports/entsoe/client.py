@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from mkt.inputs.cells import CellError, Dialect, moments
-from mkt.inputs.exports.series import Export, Name, weather
+from mkt.inputs.exports.series import Export, SeriesName, weather
 from mkt.inputs.exports.sheet import TOO_LONG, Sheet, far_apart, unique
 
 KIND = "entsoe-py"
@@ -72,7 +72,7 @@ def _stamps(sheet: Sheet, place: int) -> list[bool]:
     return stamps
 
 
-def _names(sheet: Sheet, header: list[str], *, realised: bool) -> tuple[dict[str, Name], list[str]]:
+def _names(sheet: Sheet, header: list[str], *, realised: bool) -> tuple[dict[str, SeriesName], list[str]]:
     """Forecasts of wind and solar power have the outcomes' headings, and prices have none: only the name tells."""
     hint, names, remarks = sheet.path.name.casefold(), {}, []
     if "intraday" in hint:
@@ -81,13 +81,13 @@ def _names(sheet: Sheet, header: list[str], *, realised: bool) -> tuple[dict[str
     forecast = not realised and (said_forecast or not re.search(r"actual|generation|reali[sz]ed", hint))
     for column in header:
         if column.casefold() in LOADS:
-            names[column] = Name(LOADS[column.casefold()], "")
+            names[column] = SeriesName(LOADS[column.casefold()], "")
         elif name := weather(column, "", forecast=forecast):
             names[column] = name
             if forecast and not said_forecast:
                 remarks = ["it was taken for a forecast. If it holds the outcome, put 'actual' in its name"]
         elif column in BARE and re.search(r"price|pris|preis|prix", hint) and "imbalance" not in hint:
-            names[column] = Name("price", "")
+            names[column] = SeriesName("price", "")
         elif column in BARE:
             remarks = ["its column has no name. If it holds day-ahead prices, put 'prices' in the file's name"]
     return names, remarks

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mkt.inputs.exports.areas import area_in, area_of
 from mkt.inputs.exports.entsoe.auctions import OTHER_AUCTION, maybe_local
-from mkt.inputs.exports.series import Export, Name, Resampler, weather
+from mkt.inputs.exports.series import Export, Resampler, SeriesName, weather
 from mkt.inputs.exports.sheet import OFFSETS, TOO_LONG, Sheet, holds_numbers, spans, with_values, zone_in, zones_of
-from mkt.inputs.exports.units import Unit, unit_of
+from mkt.inputs.exports.units import WrittenUnit, unit_of
 from mkt.inputs.table import Table
 
 KIND = "ENTSO-E"
@@ -76,13 +76,13 @@ def read(sheet: Sheet) -> Export | None:
     return replace(export, left_out=[*export.left_out, *dropped], no_plants=no_plants)
 
 
-def _names(sheet: Sheet, spelt: dict[str, str]) -> tuple[dict[str, Name], list[str]]:
+def _names(sheet: Sheet, spelt: dict[str, str]) -> tuple[dict[str, SeriesName], list[str]]:
     if {"production type", "generation (mw)"} <= set(spelt):  # the new layout has a row for each type
-        return {spelt["generation (mw)"]: Name("wind", "")}, []
-    names: dict[str, Name | None] = {}
+        return {spelt["generation (mw)"]: SeriesName("wind", "")}, []
+    names: dict[str, SeriesName | None] = {}
     for plain, column in spelt.items():
         if quantity := next((found for pattern, found in COLUMNS.items() if re.match(pattern, plain)), None):
-            names[column] = Name(quantity, area_in(column))
+            names[column] = SeriesName(quantity, area_in(column))
         elif kind := re.match(OUTPUT, plain) or re.match(FORECAST, plain):
             names[column] = weather(kind[1], area_in(column), forecast=plain.startswith("generation"))
     remarks = []
@@ -109,7 +109,9 @@ def _wanted(table: Table, spelt: dict[str, str], columns: list[str]) -> tuple[Ta
     return table.only(wanted), [str(label) for label, rows in others if holds_numbers(rows.stack())]
 
 
-def _currencies(table: Table, column: str | None, values: pd.DataFrame, names: dict[str, Name]) -> dict[str, Unit]:
+def _currencies(
+    table: Table, column: str | None, values: pd.DataFrame, names: dict[str, SeriesName]
+) -> dict[str, WrittenUnit]:
     """The header says EUR even where the rows say otherwise."""
     units = {}
     for price in (price for price, name in names.items() if column and name.quantity == "price"):

@@ -1,0 +1,65 @@
+"""Flows on the lines, and the balance of each node."""
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from mkt.formulation.expressions import Expression, product, summed
+
+
+def add_flows(model: linopy.Model, data: xr.Dataset, stage: str) -> linopy.Variable:
+    """The total flows after a stage: −backward ≤ flow ≤ forward.
+
+    On a DC network also flow − scheduled = susceptance × (angle at the start − angle at the end), for each line that
+    is in service. A reference node's angle is 0.
+    """
+    flow = model.add_variables(-data["backward"], data["forward"], name=f"{stage}.flow")
+    if data["susceptance"].any():
+        widest = xr.full_like(data["demand"], np.inf).where(~data["reference"], 0.0)
+        angle = model.add_variables(-widest, widest, name=f"{stage}.angle")
+        driven = product(model, _flow_per_angle(data), angle.labels, data.indexes["line"])
+        model.add_constraints(
+            flow - driven == data["scheduled"], mask=data["in_service"] > 0, name=f"{stage}.kirchhoff"
+        )
+    return flow
+
+
+def _flow_per_angle(data: xr.Dataset) -> sparse.coo_array:
+    """Line × node. Only the ratios of the susceptances matter."""
+    weight = data["susceptance"].values / np.median(np.abs(data["susceptance"].values))
+    places = np.tile(np.arange(len(weight)), 2), np.append(data["line_start"].values, data["line_end"].values)
+    return sparse.coo_array((np.append(weight, -weight), places), shape=(len(weight), data.sizes["node"]))
+
+
+def imports(flow: linopy.Variable, data: xr.Dataset, sign: float = 1.0) -> Expression:
+    """By node: Σ flows that end there − Σ flows that start there."""
+    return summed(flow, data.indexes["node"], (sign, data["line_end"]), (-sign, data["line_start"]))
+
+
+def scheduled_imports(data: xr.Dataset) -> xr.DataArray:
+    """The same of the flows that were booked before the first market."""
+    ending, starting = (
+        np.bincount(data[end].values, data["scheduled"].values, data.sizes["node"])
+        for end in ("line_end", "line_start")
+    )
+    return xr.DataArray(ending - starting, [data.indexes["node"]])
+
+
+def at_nodes(variable: linopy.Variable, node: xr.DataArray, data: xr.Dataset, sign: float = 1.0) -> Expression:
+    return summed(variable, data.indexes["node"], (sign, node))
+
+
+def add_balance(model: linopy.Model, stage: str, supply: list[Expression], need: xr.DataArray) -> None:
+    """Σ supply + unserved − dumped = need at each node. Its dual is the price."""
+    unserved = model.add_variables(xr.zeros_like(need), name=f"{stage}.unserved")
+    dumped = model.add_variables(xr.zeros_like(need), name=f"{stage}.dumped")
+    model.add_constraints(linopy.merge([*supply, 1 * unserved, -1 * dumped]) == need, name=f"{stage}.balance")
+
+
+def add_distance(model: linopy.Model, name: str, flow: Expression | linopy.Variable, origin: xr.DataArray) -> None:
+    """flow − origin = forward − back, so that the tie rule can minimise its size as forward + back."""
+    lines, ways = origin.indexes["line"], pd.Index(["forward", "back"], name="way")
+    parts = model.add_variables(0, coords=[lines, ways], name=name)
+    model.add_constraints(flow - parts @ xr.DataArray([1.0, -1.0], [ways]) == origin, name=name)

@@ -1,0 +1,1 @@
+"""Books of limit orders, cleared on the market's network."""

@@ -1,0 +1,21 @@
+"""Residual demand: the price at a node, as more is sold there."""
+
+from dataclasses import dataclass
+
+from mkt.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """What is left for a firm at one node. Sales from `volumes[…, r + 1]` to `volumes[…, r]` get `prices[…, r]`.
+
+    The prices rise with r.
+    """
+
+    prices: Floats
+    volumes: Floats
+
+    @property
+    def mirrored(self) -> "Staircase":
+        """A purchase, as a sale at negated prices."""
+        return Staircase(-self.prices[..., ::-1], -self.volumes[..., ::-1])

@@ -1,0 +1,1 @@
+"""Many scenarios, in bundles that meet the same limits."""

@@ -1,0 +1,1 @@
+"""Playing a design: plan, clear, certify and settle, in `play.py`; and then record."""

@@ -1,0 +1,1 @@
+"""Played outcomes as the tables that the studies share."""

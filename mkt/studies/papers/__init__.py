@@ -1,0 +1,1 @@
+"""The studies that belong to one source."""
