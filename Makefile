@@ -21,7 +21,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python benchmarks/run.py $(SECTIONS)
 
 bench-quick: $(VENV)/installed-dev
-	$(BIN)/python benchmarks/run.py --size quick machine marks
+	$(BIN)/python benchmarks/run.py --size quick machine release
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ import mkt
 from mkt.results.result import Result
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE, RELEASE_COMMIT = "release 0.1.0", "8f2670d"
+RELEASE, RELEASE_COMMIT = "commit e89852e", "e89852e"
 NO_RELEASE = f"the git history with {RELEASE} is absent"
 NO_FILES = "the publishers' files are absent"
 LONGEST = 3600.0  # seconds

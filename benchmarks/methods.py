@@ -84,7 +84,7 @@ def firm_of(count: int) -> list[str]:
     return _blocks("units.SP", count, 20, 30, (30, 40), (20, 15))
 
 
-def _rivals(factor: int) -> list[str]:
+def rivals(factor: int) -> list[str]:
     hydro = _blocks("technologies.hydro", 2 * factor, 20, 30, (30, 40), (20, 15))
     return [*hydro, *_blocks("technologies.thermal", 2 * factor, 40, 50, (60, 80), (10, 5)), *firm_of(2)]
 
@@ -95,19 +95,14 @@ def grown(bench: Bench, changes: list[str], hours: int | None = None, limit: flo
 
 
 def with_many_rivals(bench: Bench) -> Measured:
-    return grown(bench, _rivals(bench.sizes.rivals_factor), bench.sizes.rivals_hours, RIVALS_CAP)
-
-
-def proven(run: Measured, hours: int) -> tuple[int, int]:
-    """How many of the strategic designs' hours are proven, and how many were asked for."""
-    return sum(int((_played(run, design)["gap"] <= GAP).sum()) for design in STRATEGIC), hours * len(STRATEGIC)
+    return grown(bench, rivals(bench.sizes.rivals_factor), bench.sizes.rivals_hours, RIVALS_CAP)
 
 
 def growth(bench: Bench) -> str:
     cases = {"7 scenarios, 2 blocks": []}
     cases |= {f"{count} scenarios": [f"simulation.clusters={count}"] for count in (20, 70)}
     cases |= {f"{count} blocks of the firm": firm_of(count) for count in (4, 8)}
-    cases["rival blocks × 10"] = _rivals(10)
+    cases["rival blocks × 10"] = rivals(10)
     rows = [(name, *_cells(grown(bench, changes), bench.sizes.growth)) for name, changes in cases.items()]
     return f"""`mkt simulate --hours {bench.sizes.growth} --workers 2 --time-limit {GROWTH_CAP:g}`:
 
@@ -127,7 +122,7 @@ def many_rivals(bench: Bench) -> str:
 def hard_hours(bench: Bench) -> str:
     times, factor = bench.sizes.wider, bench.sizes.rivals_factor
     cases = {f"{count} blocks of the firm": (firm_of(count), bench.sizes.growth, GROWTH_CAP) for count in (4, 8)}
-    cases[f"rival blocks × {factor}"] = _rivals(factor), bench.sizes.rivals_hours, RIVALS_CAP
+    cases[f"rival blocks × {factor}"] = rivals(factor), bench.sizes.rivals_hours, RIVALS_CAP
     rows = []
     for name, (changes, hours, limit) in cases.items():
         run = grown(bench, [*changes, f"seed={OTHER_SEED}"], times * hours, limit)

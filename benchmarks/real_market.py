@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
-from measuring import NO_FILES, Bench, Measured, not_measured, settings, table
+from measuring import NO_FILES, ROOT, Bench, Measured, not_measured, settings, table
 
 ENOUGH = 1e-3
 TWO_WORKERS = ("--workers", 2)
@@ -19,8 +19,8 @@ def in_turn(bench: Bench) -> Measured:
     return bench.command("simulate", german_case(bench), *hours, *IN_TURN, *TWO_WORKERS)
 
 
-def screened(bench: Bench) -> Measured:
-    return bench.command("screen", german_case(bench), *bench.sizes.german_span, *TWO_WORKERS)
+def screened(bench: Bench, code: Path = ROOT) -> Measured:
+    return bench.command("screen", german_case(bench), *bench.sizes.german_span, *TWO_WORKERS, code=code)
 
 
 def _at_cost(bench: Bench, *changes: str) -> Measured:

@@ -12,9 +12,10 @@ from pathlib import Path
 
 import main_job
 import many_workers
-import marks
 import methods
 import real_market
+import release
+import shortcuts
 import studies
 from measuring import ROOT, Bench
 from sizes import SIZES
@@ -35,7 +36,8 @@ def machine(bench: Bench) -> str:
 
 SECTIONS = {
     "machine": machine,
-    "marks": marks.marks,
+    "release": release.beside_release,
+    "shortcuts": shortcuts.savings,
     "hours": main_job.thousand_hours,
     "scaling": main_job.scaling,
     "competitive": main_job.competitive_hours,

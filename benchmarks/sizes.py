@@ -29,6 +29,6 @@ class Sizes:
 FULL = Sizes()
 SIZES = {
     "full": FULL,
-    "quick": replace(FULL, year=2000, german=200, rivals_hours=2, starts=3),
+    "quick": replace(FULL, hours=200, year=2000, german=200, rivals_hours=2, starts=3),
     "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, 2, 1, 1.0, 4, 2, 1, 2),
 }

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from pkgutil import resolve_name
 
 import pytest
 from support.paths import ROOT
@@ -34,17 +35,7 @@ def test_each_section_has_its_place(module):
     assert re.findall(r"<!-- (\w+) -->\n\1\n<!-- end -->", page) == list(run.SECTIONS)
 
 
-@pytest.mark.parametrize(
-    ("figures", "verdict"),
-    [
-        ({"value": 3}, "yes"),
-        ({"value": 0.5}, "yes, and the aim"),
-        ({"value": 6}, "**no**"),
-        ({"value": 3, "unit": "times", "aim": 10}, "**no**"),
-        ({"value": 3, "sound": False}, "**no**"),
-        ({"value": 3, "full_size": False}, "not at full size"),
-        ({"value": None}, "not measured"),
-    ],
-)
-def test_a_mark_is_met_only_by_a_sound_run_of_full_size(module, figures, verdict):
-    assert module("marks").Mark("", "", **{"must": 5, "aim": 1, **figures}).verdict == verdict
+def test_each_short_cut_that_is_measured_can_be_switched_off(module):
+    for switches in module("shortcuts").SWITCHES.values():
+        for target, value in switches.items():
+            assert resolve_name(target) is not value

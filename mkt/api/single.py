@@ -95,16 +95,23 @@ def model(
     dates: str | None = None,
     timezone: str | None = None,
     dialect: Dialect | None = None,
+    out: Place | None = None,
 ) -> "linopy.Model":
     """A case's market as a linopy model: all its stages together, or only some `stages`, at the least expected cost.
 
-    For a strategic design it is the bilevel problem, whose objective is the firm's expected profit.
+    For a strategic design it is the bilevel problem, whose objective is the firm's expected profit. With `out`, it is
+    also written to that .lp or .mps file.
     """
+    from mkt.formulation.files import checked_name, write_model
     from mkt.studies.model import model_of
 
     options = Options(names_of(design or ()), dialect=dialect_of(dialect, decimal, dates, timezone), extend=extend)
     file = load_case(case, settings_of(settings), options.dialect, needs_firm=False)
-    return model_of(file, options, names_of(stages))
+    path = None if out is None else checked_name(expanded(out))
+    found = model_of(file, options, names_of(stages))
+    if path:
+        write_model(found, path)
+    return found
 
 
 @own_thread_pool()

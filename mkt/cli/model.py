@@ -24,9 +24,7 @@ def command(
 ) -> None:
     """Write a case's model, for any solver."""
     from mkt.api import model
-    from mkt.formulation.files import checked_name, write_model
 
-    path = checked_name(out)
     with Voice(quiet=False).working():
         found = model(
             case,
@@ -34,10 +32,10 @@ def command(
             stages=stages or (),
             settings=settings or (),
             dialect=o.dialect(decimal, dates, timezone),
+            out=out,
         )
-        write_model(found, path)
     sense = "the firm's expected profit, to be maximised" if found.sense == "max" else "the cost, to be minimised"
     say(
-        f"Wrote {path}, with {found.nvars:,} variables and {found.ncons:,} constraints. Its objective is {sense}.",
+        f"Wrote {out}, with {found.nvars:,} variables and {found.ncons:,} constraints. Its objective is {sense}.",
         wrap=True,
     )

@@ -38,9 +38,9 @@ def test_the_users_own_solves_may_have_any_number_of_threads(tmp_path, call):
 
 
 def test_a_script_without_a_guard_runs_once_and_keeps_its_state(tmp_path):
-    """scikit-learn's own import sets two variables, so it comes first."""
+    """Importing scikit-learn, or linopy's polars, sets variables of their own. So those come first."""
     steps = [
-        "import sklearn",
+        "import linopy, sklearn",
         "print('started')",
         "before = state()",
         "import mkt",

@@ -12,7 +12,6 @@ import mkt
 from mkt.bidding import residual, respond
 from mkt.bidding.blocks import best as strategy
 from mkt.bidding.contribution import contribution
-from mkt.bidding.kkt import search as kkt
 from mkt.bidding.problem import SearchOptions
 from mkt.errors import SolverError
 from mkt.market.support import Support
@@ -36,7 +35,7 @@ def test_the_kkt_method_allows_for_the_loop_flow_of_a_series_capacitor():
 @pytest.mark.parametrize("design", STRATEGIC)
 @pytest.mark.parametrize("simple", [True, False])
 def test_a_search_whose_bound_is_disproved_fails_the_run(monkeypatch, design, simple):
-    monkeypatch.setattr(kkt, "most_per_mw", lambda *given: 1.0)
+    monkeypatch.setattr("mkt.bidding.kkt.ranges.most_per_mw", lambda *given: 1.0)
     if not simple:  # the replay of its own offers is enough
         monkeypatch.setattr(strategy, "best_simple", lambda problem, replay, start, refine: start)
     with pytest.raises(SolverError, match="above the bound"):

@@ -14,7 +14,6 @@ from mkt.bidding.residual import joint, promising, sequential, walking
 from mkt.bidding.residual.tracing import Reach
 from mkt.case.load import load_case
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
-from mkt.market.shortcuts.layers import moves
 from mkt.solver.milp import Limits
 from mkt.studies.options import Options
 from mkt.studies.simulate.hour import Hour
@@ -63,8 +62,7 @@ FINE = [
 
 
 @seeds(30, 1000)
-def test_the_walk_finds_the_programmes_cells(problems, monkeypatch, seed):
-    monkeypatch.setattr(moves, "MANY_SLICES", 300 * (seed % 2))
+def test_the_walk_finds_the_programmes_cells(problems, seed):
     case = awkward(seed, own_units=1, dc=False, rivals=4)
     for scenario in case["scenarios"].values():
         scenario.pop("forecast", None)
@@ -73,9 +71,7 @@ def test_the_walk_finds_the_programmes_cells(problems, monkeypatch, seed):
     walks_as_it_is_traced(Problem(Clearing(problem.system, TOGETHER, scenarios), problem.firm))
 
 
-@pytest.mark.parametrize("many_slices", [0, 10_000])
-def test_so_it_does_among_many_rivals(monkeypatch, many_slices):
-    monkeypatch.setattr(moves, "MANY_SLICES", many_slices)
+def test_so_it_does_among_many_rivals():
     assert sum(map(walks_as_it_is_traced, of_hours(4, settings=FINE))) > 200
 
 

@@ -14,7 +14,7 @@ finally:
     print(*sys.modules)
 """
 SLOW = {"jinja2", "lxml", "plotly", "python_calamine"}
-NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report", "mkt.studies.simulate"}
+NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report"}
 SOLVERS = {"highspy", "linopy", "scipy"}
 
 
@@ -22,7 +22,7 @@ SOLVERS = {"highspy", "linopy", "scipy"}
     ("words", "needless"),
     [
         (["--help"], NOT_FOR_ONE_PERIOD | SOLVERS | {"numpy", "pandas", "pyarrow", "xarray", "yaml", "mkt.api"}),
-        (["run", "nordic"], NOT_FOR_ONE_PERIOD | {"mkt.bidding.kkt", "mkt.bidding.portfolio", "mkt.inputs.matpower"}),
+        (["run", "nordic"], NOT_FOR_ONE_PERIOD | {"mkt.bidding.kkt", "mkt.inputs.matpower"}),
         (["simulate", "--hours", "1", "--design", "sequential"], {"plotly", "python_calamine"}),
     ],
 )
@@ -39,4 +39,11 @@ def python(script):
 
 def test_a_worker_plays_hours_without_the_libraries_for_tables_and_cases():
     run = python("import sys, mkt.execution.workers, mkt.studies.simulate.records; print(*sys.modules)")
-    assert run.returncode == 0 and not set(run.stdout.split()) & {"pandas", "pyarrow", "pydantic", "xarray", *SLOW}
+    assert run.returncode == 0 and not set(run.stdout.split()) & {
+        "linopy",
+        "pandas",
+        "pyarrow",
+        "pydantic",
+        "xarray",
+        *SLOW,
+    }

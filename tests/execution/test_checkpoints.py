@@ -4,13 +4,14 @@ import json
 import shutil
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 from support.paths import FAULTS, STORED
 
 import mkt
 from mkt.execution import checkpoints
-from mkt.play.records import PLANNED
+from mkt.play.records import PLANNED, restored, stored
 from mkt.studies.systems import system_of
 
 
@@ -25,8 +26,11 @@ def test_a_stored_hour_in_which_a_line_was_out_is_played_again(tmp_path, monkeyp
 
     def as_released(self, item, content):
         (record,) = json.loads(content)
-        wrong = {name: record[name] for name in record if name not in ("planned_profit", "profit_bound")}
-        true(self, item, json.dumps([wrong | {"schedule": [0.0] * len(record["schedule"])}]).encode())
+        wrong = {
+            name: record[name] for name in record if name not in ("planned_profit", "profit_bound") and "." not in name
+        }
+        columns = sum(len(record[name]) for name in record if "." in name)
+        true(self, item, json.dumps([wrong | {"schedule": [0.0] * columns}]).encode())
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -64,8 +68,8 @@ def test_a_stored_run_ends_with_the_tables_of_a_fresh_one(tmp_path):
 
 
 @pytest.mark.parametrize("dc", [False, True])
-def test_schedules_keep_the_order_in_which_they_were_stored(dataset, dc):
-    """A checkpoint holds a schedule as bare numbers. Another order needs a new format, and a migration."""
+def test_a_schedule_of_format_2_is_migrated_to_names(dataset, dc):
+    """Format 2 holds bare numbers, in the order of `sizes`."""
     nodes, lines, blocks, buyers = 3, 2, 4, 1
     line = {"capacity": 5} | ({"susceptance": 1} if dc else {})
     case = {
@@ -91,6 +95,12 @@ def test_schedules_keep_the_order_in_which_they_were_stored(dataset, dc):
         **dict.fromkeys(("day_ahead.tie_carried", "intraday.tie_carried", "intraday.tie_moved"), 2 * lines),
     }
     matrices = system_of(dataset(case)).matrices
-    assert {name: columns.size for name, columns in matrices.columns.items()} == sizes
-    assert [column for name in sizes for column in matrices.columns[name].flat] == list(range(matrices.width))
-    assert matrices.program.upper[matrices.columns["day_ahead.sold"]].tolist() == [1, 2, 3, 4]  # as listed
+    ends = np.cumsum(list(sizes.values()))
+    bare = np.arange(1.0, ends[-1] + 1)
+    expected = {
+        name: part.tolist() for name, part in zip(sizes, np.split(bare, ends), strict=False) if "tie_" not in name
+    }
+    named = stored(matrices, restored(matrices, {"schedule": bare.tolist()}))
+    assert {name: values.tolist() for name, values in named.items()} == expected
+    again = stored(matrices, restored(matrices, dict(reversed(named.items()))))
+    assert {name: values.tolist() for name, values in again.items()} == expected

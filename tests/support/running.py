@@ -9,7 +9,7 @@ import mkt
 from mkt import cli
 from mkt.case.examples import DEFAULT_SIMULATION
 from mkt.results import folder as folders
-from mkt.studies.simulate import hour
+from mkt.studies.simulate import records
 from support.simulation import assert_same
 
 HOURS = 6
@@ -49,11 +49,12 @@ def command(monkeypatch, capsys, *words):
 
 
 def fail(monkeypatch, fails):
-    true = hour.Hour.play
+    true = records.play
 
-    def play(self, design):
-        if fails(pd.Timestamp(self.past.times[self.position], tz="UTC"), design):
-            raise ZeroDivisionError("planted")
-        return true(self, design)
+    def play(window, design, conduct):
+        for hour in window.beliefs:  # hours that are cleared side by side have none
+            if fails(pd.Timestamp(hour.past.times[hour.position], tz="UTC"), design):
+                raise ZeroDivisionError("planted")
+        return true(window, design, conduct)
 
-    monkeypatch.setattr(hour.Hour, "play", play)
+    monkeypatch.setattr(records, "play", play)

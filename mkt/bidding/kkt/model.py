@@ -20,7 +20,7 @@ from mkt.market.model import data_of
 from mkt.market.support import MONOTONE
 from mkt.solver import deadline
 
-MOST_DEFAULT_STEPS = 1023
+FEWEST_STEPS, MOST_DEFAULT_STEPS = 100, 1023
 FINEST = 1e-3  # of a lot: volumes are taken to this precision when looking for their common divisor
 
 
@@ -134,10 +134,12 @@ class Bilevel:
         volumes = np.concatenate([program.lower, program.upper, program.row_upper])
         volumes = volumes[np.isfinite(volumes)]
         divisor = unit * float(np.gcd.reduce(np.round(volumes / unit).astype(np.int64)))
+        while self.matrices.added and divisor * FEWEST_STEPS > largest > 0:  # the best volumes may lie anywhere
+            divisor /= 2
         self.step = step = self.step or self._asked_step or max(divisor, largest / MOST_DEFAULT_STEPS, unit)
         fits = np.abs(volumes - step * np.round(volumes / step)).max() <= system.volume_tolerance
         unlimited = not self.matrices.added and np.isinf(problem.scenarios.line_capacity).all()
         if not (fits and (MONOTONE.covers(system) or unlimited)):
-            self.between += len(auction.stages) * len(set(problem.node)) * step * problem.rules.spread
+            self.between += len(auction.stages) * len(set(problem.node)) * min(step, largest) * problem.rules.spread
         self.stepped += auction.stage_numbers
         return step

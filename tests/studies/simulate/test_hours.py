@@ -89,7 +89,7 @@ def test_all_designs_get_the_same_draws(tmp_path, monkeypatch):
     assert errors[0, 0, 0] == 0 and len(set(errors[0, 0])) == 4 and np.abs(errors).max() <= 5
     for first, second in zip(seen[:2], seen[2:], strict=True):
         np.testing.assert_equal(vars(first.scenarios), vars(second.scenarios))
-    assert (hour.Hour(simulator, PLAYED + 1).believed.blocks.costs != seen[0].system.blocks.costs)[:, 1:].all()
+    assert (hour.Hour(simulator, PLAYED + 1).errors != errors[0, 0])[1:].all()
 
 
 @pytest.mark.parametrize("training", ["fixed", "rolling"])

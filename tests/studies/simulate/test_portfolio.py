@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.running import HOURS, assert_same_tables, simulate, stop_at
+from support.running import HOURS, assert_same_tables, fail, simulate, stop_at
 from support.simulation import history, written
 
 import mkt
@@ -63,8 +63,8 @@ def test_two_workers_give_the_same_tables(case, unbroken):
 def test_a_stopped_run_carries_on(case, unbroken, out, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         simulate(case, out=out, progress=stop_at(2), **OPTIONS)
-    true, played = hour.Hour.play, set()
-    monkeypatch.setattr(hour.Hour, "play", lambda self, design: played.add(self.position) or true(self, design))
+    played = set()
+    fail(monkeypatch, lambda time, design: played.add(time))
     assert_same_tables(simulate(case, out=out, **OPTIONS), unbroken)
     assert len(played) == HOURS - 2
 
