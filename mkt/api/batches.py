@@ -73,10 +73,8 @@ def simulate(
     started = time.perf_counter()
     options = Options(names_of(designs), solver, ties, time_limit, dialect_of(dialect, decimal, dates, timezone))
     remarks, span = Remarks(warn), Span.of(start, end, options.dialect)
-    tasks, file = (
-        Tasks(Workers(workers, scheduler, remarks.add), progress),
-        load_case(case, settings_of(settings, seed), options.dialect),
-    )
+    tasks = Tasks(Workers(workers, scheduler, remarks.add), progress)
+    file = load_case(case, settings_of(settings, seed), options.dialect)
     ready = year.prepare(file, options, hours, None if history is None else expanded(history), span)
     with claimed(out, "simulate", overwrite) as folder, tasks.abandoned_on(year.EveryHourFailedError):
         tasks.begin(folder, ready.inputs(options), len(ready.hours), len(ready.hours), overwrite=overwrite)
@@ -129,12 +127,8 @@ def sweep(
     chosen, remarks = variants.combinations(names_of(vary)), Remarks(warn)
     tasks, span = Tasks(Workers(workers, scheduler, remarks.add), progress), Span.of(start, end, options.dialect)
     simulated = hours is not None or history is not None or bool(span.given)
-    files = [
-        load_case(
-            case, [*settings_of(settings, seed), *(f"{key}={value}" for key, value in one.items())], options.dialect
-        )
-        for one in chosen
-    ]
+    changes = [[*settings_of(settings, seed), *(f"{key}={value}" for key, value in one.items())] for one in chosen]
+    files = [load_case(case, changed, options.dialect) for changed in changes]
     hopeless = variants.BadVariantError, variants.EveryVariantFailedError
     with claimed(out, "sweep", overwrite) as folder, tasks.abandoned_on(*hopeless):
         if not simulated:
@@ -142,10 +136,8 @@ def sweep(
         else:
             from mkt.studies.simulate import year
 
-            years = [
-                year.prepare(file, options, hours, None if history is None else expanded(history), span)
-                for file in files
-            ]
+            path = None if history is None else expanded(history)
+            years = [year.prepare(file, options, hours, path, span) for file in files]
             inputs = {"variants": chosen, "cases and histories": [ready.inputs(options) for ready in years]}
             counts = [len(ready.hours) for ready in years]
             tasks.begin(folder, inputs, max(counts), sum(counts), overwrite=overwrite)
@@ -189,13 +181,8 @@ def _solved(
         "options": asdict(options),
     }
     tasks.begin(folder, inputs, 0, len(files), overwrite=overwrite)
-    packed = dict(
-        tasks.run(
-            variants.solve_variant,
-            variants.Batch(files, partial(solve, options=options), contents),
-            list(range(len(files))),
-        )
-    )
+    batch = variants.Batch(files, partial(solve, options=options), contents)
+    packed = dict(tasks.run(variants.solve_variant, batch, list(range(len(files)))))
     results = [
         variants.unpacked(content) if (content := packed[number]) else variants.failed(file, LOST)
         for number, file in enumerate(files)

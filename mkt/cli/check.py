@@ -28,9 +28,7 @@ def command(
 
     dialect = o.dialect(decimal, dates, timezone)
     result = preview(case, start=start, end=end, settings=settings or (), dialect=dialect, scenarios=False)
-    voice = Voice(quiet=quiet)
-    for note in result.notes:
-        voice.note(note)
+    Voice(quiet=quiet).note(*result.notes)
     print_text(f"{case} is a valid {result.study} case: {result.title}.")
     for name in (name for name in TITLES if name in result.tables):
         print_table(TITLES[name], result.tables[name])

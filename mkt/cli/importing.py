@@ -61,9 +61,7 @@ def command(
     for title, name in (("Taken from each file", "files"), ("Coverage, in UTC", "coverage")):
         print_table(title, result[name], len(result[name]))
     _print_columns(result["columns"])
-    voice = Voice(quiet=quiet)
-    for note in result.notes:
-        voice.note(note)
+    Voice(quiet=quiet).note(*result.notes)
     if not quiet:
         length = f" --set periods.minutes={minutes}" * (minutes != 60)
         say(f"The history is in {out}. To play it: mkt simulate --history {shlex.quote(str(out))}{length}")

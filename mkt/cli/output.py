@@ -44,10 +44,11 @@ class Voice:
     def __init__(self, *, quiet: bool) -> None:
         self.quiet, self._said = quiet, set[str]()
 
-    def note(self, text: str) -> None:
-        if not self.quiet and text not in self._said:
-            self._said.add(text)
-            say(f"Note: {text}", wrap=True)
+    def note(self, *texts: str) -> None:
+        for text in texts:
+            if not self.quiet and text not in self._said:
+                self._said.add(text)
+                say(f"Note: {text}", wrap=True)
 
     def finish(self, result: "Result", *, as_json: bool) -> None:
         """Print a result, and exit with status 3 if it fell short."""
@@ -58,8 +59,7 @@ class Voice:
 
             show(result)
             print(flush=True)
-        for note in result.notes:
-            self.note(note)
+        self.note(*result.notes)
         for shortfall in result.shortfalls:
             say(f"Incomplete: {shortfall}", wrap=True)
         if not self.quiet:

@@ -26,6 +26,4 @@ def command(
         case, history=history, seed=seed, settings=settings or (), dialect=o.dialect(decimal, dates, timezone)
     )
     show_scenarios(result)
-    voice = Voice(quiet=quiet)
-    for note in result.notes:
-        voice.note(note)
+    Voice(quiet=quiet).note(*result.notes)

@@ -22,11 +22,7 @@ def differences_in_words(result: "Result") -> Iterator[str]:
         )
         measure = "the gain per hour" if row.design == "screen" else f"under {row.design}, the {row.metric}"
         said = f"{measure[0].upper()}{measure[1:]} is {before}, and {after}"
-        yield (
-            said
-            + _change(row, currency(result))
-            + "".join(f" {caution}" for caution in result.record["cautions"][row.result])
-        )
+        yield " ".join([said + _change(row, currency(result)), *result.record["cautions"][row.result]])
 
 
 def _of(who: str) -> str:
@@ -35,18 +31,13 @@ def _of(who: str) -> str:
 
 def _change(row: Any, unit: str | None) -> str:
     if row.proven:
-        same = amount(abs(row.difference)) == amount(0)
-        return (
-            ": no change."
-            if same
-            else f": {amount(abs(row.difference), unit)} {'more' if row.difference > 0 else 'less'}."
-        )
+        if amount(abs(row.difference)) == amount(0):
+            return ": no change."
+        return f": {amount(abs(row.difference), unit)} {'more' if row.difference > 0 else 'less'}."
     if row.least > 0 or row.most < 0:
         way, least = ("more", row.least) if row.least > 0 else ("less", -row.most)
         return f". These are not both proven, but their bounds show at least {amount(least, unit)} {way}."
-    span = (
-        f", and may be anything from {amount(row.least)} to {amount(row.most)}"
-        if isfinite(row.least + row.most)
-        else ""
-    )
-    return f". These are not both proven, so the difference is no finding: it may come from the search{span}."
+    said = ". These are not both proven, so the difference is no finding: it may come from the search"
+    if isfinite(row.least + row.most):
+        said += f", and may be anything from {amount(row.least)} to {amount(row.most)}"
+    return f"{said}."

@@ -94,14 +94,11 @@ def _solved(result: "Result", firm: str, design: str, metrics: pd.Series) -> str
     said = f"{firm} gains {amount(gain, currency(result))} over offers at cost."
     if "attempts" in result.tables:
         ending = result["attempts"].query("design == @design")["ending"].iloc[0]
-        said += (
-            " This is an equilibrium."
-            if ending == "equilibrium"
-            else (
-                " This is not shown to be an equilibrium: a firm could still add "
-                f"{amount(metrics['deviation_gain'])}{' or more' * (ending == 'no gain found')}."
-            )
-        )
+        if ending == "equilibrium":
+            said += " This is an equilibrium."
+        else:
+            said += " This is not shown to be an equilibrium: a firm could still add "
+            said += f"{amount(metrics['deviation_gain'])}{' or more' * (ending == 'no gain found')}."
     elif "cvar" in metrics and result.record["case"]["offering"]["risk"]["weight"]:
         said += f" It is risk-averse, and earns {amount(metrics['cvar'])} in its worst scenarios (cvar)."
         said += " Its offers are not proven best." * (design in result.unproven)

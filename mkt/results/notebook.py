@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from mkt.results.findings import findings
-from mkt.results.terminal import MOST_ROWS, figure, printable, variants
+from mkt.results.terminal import MOST_ROWS, cells_of, printable, variants
 
 if TYPE_CHECKING:
     from mkt.results.result import Result
@@ -37,10 +37,7 @@ def _text(value: object) -> str:
 
 def _table(frame: pd.DataFrame) -> str:
     head = "".join(f"<th>{_text(name)}</th>" for name in frame)
-    rows = [
-        "".join(f"<td>{_text(figure(value, row.get('metric', name)))}</td>" for name, value in row.items())
-        for row in frame.head(MOST_ROWS).to_dict("records")
-    ]
+    rows = ["".join(f"<td>{_text(cell)}</td>" for cell in row) for row in cells_of(frame.head(MOST_ROWS))]
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     more = f"<p>... and {len(frame) - MOST_ROWS:,} more rows.</p>" if len(frame) > MOST_ROWS else ""
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"

@@ -64,6 +64,11 @@ def _spread(table: pd.DataFrame, keys: list[str], across: str, value: str) -> tu
     return labels, pd.DataFrame(columns).set_axis(names.rename(across), axis=1)
 
 
+def expected(table: pd.DataFrame, scenarios: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
+    weighted = table[value] * table["scenario"].map(scenarios.set_index("scenario")["probability"])
+    return weighted.groupby([table[key] for key in keys], sort=False).sum().rename(value).reset_index()
+
+
 def long_table(axes: Sequence[Axis], **values: ArrayLike) -> pd.DataFrame:
     """Arrays that have one dimension for each axis, as a table with one row for each element."""
     shape = [len(next(iter(axis.values()))) for axis in axes]

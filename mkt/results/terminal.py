@@ -14,7 +14,7 @@ import pandas as pd
 from mkt.errors import listed
 from mkt.results.findings import findings, firms_of, is_a_year
 from mkt.results.layout import PrintedColumn, fitted, lines_of, wrapped
-from mkt.results.tables import LABELS, wide
+from mkt.results.tables import LABELS, expected, wide
 
 if TYPE_CHECKING:
     from mkt.results.result import Result
@@ -102,18 +102,22 @@ def figure(value: Any, name: Any = "") -> str:
     return f"{value:%Y-%m-%d %H:%M}" if isinstance(value, pd.Timestamp) else printable(value)
 
 
+def cells_of(frame: pd.DataFrame) -> list[list[str]]:
+    return [[figure(value, row.get("metric", name)) for name, value in row.items()] for row in frame.to_dict("records")]
+
+
 def print_text(text: str, style: str = "") -> None:
     """Wrapped at spaces. Piped, a line stays whole unless COLUMNS is set."""
     _print(wrapped(text, width) if (width := _width()) else [text], style)
 
 
 def print_table(title: str, frame: pd.DataFrame, most_rows: int = MOST_ROWS) -> None:
-    rows = frame.head(most_rows).to_dict("records")
+    rows = cells_of(frame.head(most_rows))
     last_label = max((place for place, name in enumerate(frame) if name in ROW_LABELS), default=0)
     columns = [
         PrintedColumn(
             printable(name),
-            [figure(row[name], row.get("metric", name)) for row in rows],
+            [row[place] for row in rows],
             numeric=frame[name].dtype.kind in "fi",
             label=place <= last_label,
         )
@@ -182,17 +186,11 @@ def variants(sweep: "Result", metrics: Sequence[str] = ()) -> pd.DataFrame:
 
 def side_by_side(compared: "Result") -> pd.DataFrame:
     table, names = wide(compared["summary"], "result", "value"), compared["summary"]["result"].unique()
-    doubted = [
-        [name for name in names if design in compared.unproven_in({"result": name})] for design in table["design"]
-    ]
-    searched = table["metric"].isin(["gain", "profit"])
-    return _remarked(
-        table,
-        [
-            f"{NOT_PROVEN}: {listed(found)}" * bool(found and shown)
-            for found, shown in zip(doubted, searched, strict=True)
-        ],
-    )
+    remarks = []
+    for design, metric in zip(table["design"], table["metric"], strict=True):
+        doubted = [name for name in names if design in compared.unproven_in({"result": name})]
+        remarks.append(f"{NOT_PROVEN}: {listed(doubted)}" if doubted and metric in ("gain", "profit") else "")
+    return _remarked(table, remarks)
 
 
 def differences(result: "Result") -> pd.DataFrame:
@@ -265,11 +263,8 @@ def _sections(result: "Result") -> Iterator[TitledTable]:
         title = "Prices" if len(nodes) <= MOST_COLUMNS else f"Prices at the first {MOST_COLUMNS} nodes"
         prices = prices[prices["node"].isin(nodes[:MOST_COLUMNS])]
         if prices["scenario"].nunique() * prices["stage"].nunique() * prices["design"].nunique() > MOST_ROWS:
-            weight = prices["scenario"].map(result["scenarios"].set_index("scenario")["probability"])
-            expected = (prices["price"] * weight).groupby(
-                [prices[key] for key in ("design", "stage", "node")], sort=False
-            )
-            title, prices = f"{title}, expected", expected.sum().rename("price").reset_index()
+            title += ", expected"
+            prices = expected(prices, result["scenarios"], ["design", "stage", "node"], "price")
         yield title, wide(prices, "node", "price")
 
 
@@ -287,11 +282,7 @@ def _through_time(result: "Result") -> Iterator[TitledTable]:
 def _offers(offers: pd.DataFrame) -> pd.DataFrame:
     if "history" in offers:
         return offers[offers["quantity"] > 0].drop(columns=["unit", "block"])
-    offers = offers[
-        [
-            *offers.columns.drop(["block", "side", "price", "quantity"], errors="ignore"),
-            *offers.columns.intersection(["block", "side", "price", "quantity"]),
-        ]
-    ]
+    last = offers.columns.intersection(["block", "side", "price", "quantity"])
+    offers = offers[[*offers.columns.drop(last), *last]]
     curves = offers.assign(offer=[f"{figure(row.quantity)} MW at {figure(row.price)}" for row in offers.itertuples()])
     return wide(curves.drop(columns=["price", "quantity"]), "design", "offer")

@@ -18,6 +18,7 @@ from mkt.results.report.parts import (
     by,
     chart,
     counted,
+    design_lines,
     in_turn,
     line,
     listing,
@@ -67,10 +68,7 @@ def parts(result: Result) -> Parts:
         )
     else:
         optimum, last = (summary.loc["welfare"] + summary.loc["distance_from_nodal"]).iloc[0], rounds["round"].max()
-        traces = [
-            line(design, rows["round"], rows["welfare"], COLOURS[design], markers=True)
-            for design, rows in by(result["rounds"], "design")
-        ]
+        traces = design_lines(result["rounds"], "round", "welfare", markers=True)
         traces.append(line("nodal", [0, last], [optimum, optimum], COLOURS["nodal"], dash="dash"))
         yield chart("Welfare by round", traces, ROUND, f"Welfare ({MONEY})", xaxis=_ticks(last))
     if "loading" in result.tables:

@@ -1,6 +1,6 @@
 """Saved results side by side."""
 
-from mkt.results.report.parts import OTHERS, Parts, by, chart, listing, numbers, text
+from mkt.results.report.parts import OTHERS, Parts, bar, by, chart, listing
 from mkt.results.report.terms import term
 from mkt.results.result import Result
 from mkt.results.tables import wide
@@ -21,14 +21,8 @@ def parts(result: Result) -> Parts:
     for metric, rows in by(result["summary"], "metric"):
         if metric in DRAWN:
             traces = [
-                {
-                    "type": "bar",
-                    "name": text(design),
-                    "x": list(map(text, own["result"])),
-                    "y": numbers(own["value"]),
-                    "texttemplate": [amount(value) for value in own["value"]],
-                    "marker": {"color": OTHERS[(number + 1) % len(OTHERS)]},
-                }
+                bar(design, own["result"], own["value"], OTHERS[(number + 1) % len(OTHERS)])
+                | {"texttemplate": list(map(amount, own["value"]))}
                 for number, (design, own) in enumerate(by(rows, "design"))
             ]
             yield chart(

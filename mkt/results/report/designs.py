@@ -1,10 +1,7 @@
 """The market design studies: clearing, equilibrium and investment."""
 
-import pandas as pd
-
 from mkt.results.findings import firms_of
 from mkt.results.report.parts import (
-    COLOURS,
     MONEY,
     PRICE,
     VOLUME,
@@ -12,13 +9,14 @@ from mkt.results.report.parts import (
     bars,
     by,
     chart,
-    expected,
+    design_lines,
     in_turn,
-    line,
     listing,
     words,
 )
 from mkt.results.result import Result
+from mkt.results.tables import expected
+from mkt.results.terminal import SHOWN
 from mkt.results.words import amount, currency
 
 MOST_CANDIDATES = 6
@@ -32,12 +30,10 @@ def finding(result: Result) -> str:
         said = f"The expected total cost is {in_turn(summary.loc['total_cost'], unit)}."
         return f"{said} Firms that lose money in some scenario: {risk}."
     if result.study == "equilibrium":
-        loss = (
-            f" Market power costs {amount(summary.loc['deadweight_loss', 'cournot'], unit)} of welfare."
-            if "cournot" in summary
-            else ""
-        )
-        return f"The day-ahead price is {in_turn(summary.loc['day_ahead_price'], currency(result, '/MWh'))}.{loss}"
+        said = f"The day-ahead price is {in_turn(summary.loc['day_ahead_price'], currency(result, '/MWh'))}."
+        if "cournot" in summary:
+            said += f" Market power costs {amount(summary.loc['deadweight_loss', 'cournot'], unit)} of welfare."
+        return said
     said = f"The firm builds, in MW, {in_turn(summary.loc['built'])}."
     if "day_ahead" in summary:
         plan = summary["day_ahead"]
@@ -90,37 +86,20 @@ def parts(result: Result) -> Parts:
             "Scenario",
             f"Operating profit ({MONEY}/hour)",
         )
-    prices = (
-        result["prices"]
-        .query("stage == 'intraday'")
-        .groupby(["design", "scenario"], sort=False)["price"]
-        .mean()
-        .reset_index()
-    )
+    intraday = result["prices"].query("stage == 'intraday'")
+    prices = intraday.groupby(["design", "scenario"], sort=False)["price"].mean().reset_index()
     if len(prices):
         yield bars("The intraday price, mean of the nodes", prices, "scenario", "price", "Scenario", PRICE)
-    for name, title in (
-        ("losses", "Who loses money, and when"),
-        ("out_of_merit", "Day-ahead MW sold below cost, or (negative) unsold above it"),
-    ):
+    for name in ("losses", "out_of_merit"):
         if len(result.tables.get(name, ())):
-            yield listing(title, result[name])
+            yield listing(SHOWN[name], result[name])
 
 
 def _investment(result: Result) -> Parts:
     yield bars("What is built", result["built"], "unit", "capacity", "Candidate", "Capacity (MW)")
-    plans: pd.DataFrame = result["plans"]
-    for unit, rows in list(by(plans, "unit"))[:MOST_CANDIDATES]:
-        best = (
-            rows.groupby(["design", "capacity"], sort=False)["profit"]
-            .max()
-            .reset_index()
-            .sort_values("capacity", kind="stable")
-        )
-        traces = [
-            line(design, own["capacity"], own["profit"], COLOURS[design], markers=True)
-            for design, own in by(best, "design")
-        ]
+    for unit, rows in list(by(result["plans"], "unit"))[:MOST_CANDIDATES]:
+        best = rows.groupby(["design", "capacity"], sort=False)["profit"].max().reset_index()
+        traces = design_lines(best.sort_values("capacity", kind="stable"), "capacity", "profit", markers=True)
         yield chart(
             f"Profit against the capacity of {unit}",
             traces,

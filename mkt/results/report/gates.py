@@ -1,6 +1,7 @@
 """A wind producer's gates."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,6 @@ from mkt.results.report.parts import (
     VOLUME,
     Chart,
     Parts,
-    Trace,
     bars,
     by,
     chart,
@@ -62,24 +62,12 @@ def _tree(tree: pd.DataFrame) -> Chart:
     """Every branch of a stage follows every branch of the stage before, so each stage is drawn once."""
     layers = list(tree.groupby(["stage", "kind"], sort=False))
     heights = [np.linspace(1, -1, len(rows) + 2)[1:-1] for _, rows in layers]
-    links = np.array(
-        [
-            (place - 1, before, place, after)
-            for place in range(1, len(layers))
-            for before in heights[place - 1]
-            for after in heights[place]
-        ]
-    )
-    gaps = np.full(len(links), np.nan)
-    traces: list[Trace] = [
-        line(
-            "",
-            np.column_stack([links[:, 0], links[:, 2], gaps]).ravel(),
-            np.column_stack([links[:, 1], links[:, 3], gaps]).ravel(),
-            "#cccccc",
-            width=1,
-        )
-    ]
+    x, y = [], []
+    for place in range(1, len(layers)):
+        for before, after in product(heights[place - 1], heights[place]):
+            x += [place - 1, place, np.nan]
+            y += [before, after, np.nan]
+    traces = [line("", x, y, "#cccccc", width=1)]
     for place, ((_, kind), rows) in enumerate(layers):
         names = [
             f"book {row.branch}" if kind.startswith("book") else f"{'× ' * kind.startswith('wind')}{row.value:.3g}"
@@ -126,15 +114,10 @@ def _curves(stage: str, orders: pd.DataFrame, offers: pd.DataFrame) -> Chart:
     supply, demand = curve("sell"), curve("buy")
     traces = []
     for design, own in by(offers, "design"):
-        rows = curve(side := own["side"].iloc[0], own)
-        traces.append(
-            steps(
-                f"{design}: {'supply' if side == 'sell' else 'demand'}",
-                rows["quantity"],
-                rows["price"],
-                COLOURS[design],
-            )
-        )
+        side = own["side"].iloc[0]
+        rows = curve(side, own)
+        name = f"{design}: {'supply' if side == 'sell' else 'demand'}"
+        traces.append(steps(name, rows["quantity"], rows["price"], COLOURS[design]))
     traces += [
         steps(f"absent: {name}", rows["quantity"], rows["price"], GREY, dash=dash)
         for name, rows, dash in (("supply", supply, "solid"), ("demand", demand, "dot"))
@@ -146,15 +129,8 @@ def _curves(stage: str, orders: pd.DataFrame, offers: pd.DataFrame) -> Chart:
             for price in supply["price"]
         )
         width = WINDOW * max(offers["quantity"].max() if len(offers) else 0.0, orders["quantity"].median())
-        near = pd.concat(
-            [
-                rows["price"][
-                    (rows["quantity"].cumsum() > crossing - width)
-                    & (rows["quantity"].cumsum() - rows["quantity"] < crossing + width)
-                ]
-                for rows in (supply, demand)
-            ]
-        )
+        both = pd.concat([rows.assign(end=rows["quantity"].cumsum()) for rows in (supply, demand)], ignore_index=True)
+        near = both["price"][(both["end"] > crossing - width) & (both["end"] - both["quantity"] < crossing + width)]
         margin = 0.1 * np.ptp(near) or 1.0
         layout = {
             "xaxis": {"range": [max(0.0, crossing - width), crossing + width]},

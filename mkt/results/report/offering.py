@@ -65,12 +65,8 @@ def _over_periods(result: Result) -> Parts:
 
 def _over_scenarios(result: Result) -> Parts:
     case, profits = result.record["case"], result["profits"]
-    own = (
-        profits[profits["firm"].isin(firms_of(result))]
-        .groupby(["design", "scenario"], sort=False)["profit"]
-        .sum()
-        .reset_index()
-    )
+    profits = profits[profits["firm"].isin(firms_of(result))]
+    own = profits.groupby(["design", "scenario"], sort=False)["profit"].sum().reset_index()
     yield from curves(result, "scenario")
     yield from withheld(result)
     yield bars("The firm's profit in each scenario", own, "scenario", "profit", "Scenario", f"Profit ({MONEY})")
@@ -81,13 +77,8 @@ def _over_scenarios(result: Result) -> Parts:
     )
     for design, rows in by(prices, "design"):
         carried = flows[flows["design"] == design].set_index("line")["flow"]
-        if drawn := network_chart(
-            f"{design}: intraday prices and flows in '{scenario}'",
-            case,
-            design,
-            rows.set_index("node")["price"],
-            carried,
-        ):
+        title = f"{design}: intraday prices and flows in '{scenario}'"
+        if drawn := network_chart(title, case, design, rows.set_index("node")["price"], carried):
             yield drawn
     yield from causes(result, "scenario")
 
@@ -163,14 +154,8 @@ def withheld(result: Result) -> Parts:
 def _offer_curve(offers: pd.DataFrame, colour: str) -> Trace:
     """Purchases to the left of zero and sales to the right, each with its most competitive offer nearest to zero."""
     ordered = pd.concat([offers[offers["side"] == side].sort_values("price") for side in ("buy", "sell")])
-    return steps(
-        "offers",
-        ordered["quantity"],
-        ordered["price"],
-        colour,
-        start=-offers["quantity"][offers["side"] == "buy"].sum(),
-        width=5,
-    )
+    bought = offers["quantity"][offers["side"] == "buy"].sum()
+    return steps("offers", ordered["quantity"], ordered["price"], colour, start=-bought, width=5)
 
 
 def causes(result: Result, when: str) -> Parts:

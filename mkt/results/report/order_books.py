@@ -56,11 +56,9 @@ def parts(result: Result) -> Parts:
 def _by_period(prices: pd.DataFrame) -> Parts:
     kind = {"M": "date", "i": "linear"}.get(prices["period"].dtype.kind, "category")
     prices["period"] = prices["period"] if kind == "linear" else prices["period"].map(figure)
-    nodes, few, axis = (
-        list(by(prices, "node"))[: len(OTHERS)],
-        prices["period"].nunique() <= 100,
-        "Period" + " (UTC)" * (kind == "date"),
-    )
+    nodes = list(by(prices, "node"))[: len(OTHERS)]
+    few = prices["period"].nunique() <= 100
+    axis = "Period" + " (UTC)" * (kind == "date")
     traces = [
         line(node, rows["period"], rows["price"], OTHERS[number], markers=few)
         for number, (node, rows) in enumerate(nodes)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mkt.results.terminal import figure
+from mkt.results.terminal import cells_of
 from mkt.results.words import amount
 
 Trace = dict[str, Any]
@@ -107,6 +107,28 @@ def line(name: Any, x: Iterable[Any], y: Iterable[Any], colour: str, *, markers:
     }
 
 
+def design_lines(table: pd.DataFrame, x: str, y: str, **style: Any) -> list[Trace]:
+    return [line(design, rows[x], rows[y], COLOURS[design], **style) for design, rows in by(table, "design")]
+
+
+def scatter(name: Any, x: Iterable[float], y: Iterable[float], **marker: Any) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": text(name),
+        "x": numbers(x),
+        "y": numbers(y),
+        "marker": marker,
+    }
+
+
+def bar(name: Any, labels: Iterable[Any], values: pd.Series, colour: str | list[str], *, lying: bool = False) -> Trace:
+    trace: Trace = {"type": "bar", "name": text(name), "marker": {"color": colour}}
+    if lying:
+        return trace | {"orientation": "h", "y": list(map(text, labels)), "x": numbers(values)}
+    return trace | {"x": list(map(text, labels)), "y": numbers(values)}
+
+
 def dotted(trace: Trace, **marker: Any) -> Trace:
     """A line's points, without the line."""
     return trace | {"mode": "markers", "marker": {"color": trace["line"]["color"], **marker}}
@@ -155,44 +177,20 @@ def bars(
     """A group of bars for each label, with one bar for each design. Of many labels, the largest are kept."""
     size = table[value].abs().groupby(table[label], sort=False).max()
     if len(size) > MOST_BARS:
-        table, caption = (
-            table[table[label].isin(size.nlargest(MOST_BARS).index)],
-            f"The largest {MOST_BARS} of {len(size):,}. {caption}",
-        )
-    traces = [
-        {
-            "type": "bar",
-            "name": design,
-            "x": [text(name) for name in rows[label]],
-            "y": numbers(rows[value]),
-            "marker": {"color": COLOURS[design]},
-        }
-        for design, rows in by(table, "design")
-    ]
+        table = table[table[label].isin(size.nlargest(MOST_BARS).index)]
+        caption = f"The largest {MOST_BARS} of {len(size):,}. {caption}"
+    traces = [bar(design, rows[label], rows[value], COLOURS[design]) for design, rows in by(table, "design")]
     return chart(title, traces, x, y, caption, xaxis={"type": "category"}, barmode="group", **layout)
 
 
 def labelled_bars(name: str, labels: Iterable[Any], values: pd.Series, colour: str | list[str]) -> Trace:
     """Lying bars, each with its figure."""
-    return {
-        "type": "bar",
-        "orientation": "h",
-        "name": text(name),
-        "y": [text(label) for label in labels],
-        "x": numbers(values),
-        "texttemplate": [amount(value) for value in values],
-        "textangle": 0,
-        "constraintext": "none",
-        "cliponaxis": False,
-        "marker": {"color": colour},
-    }
+    style = {"textangle": 0, "constraintext": "none", "cliponaxis": False}
+    return bar(name, labels, values, colour, lying=True) | style | {"texttemplate": list(map(amount, values))}
 
 
 def listing(title: str, table: pd.DataFrame, caption: str = "", most_rows: int = MOST_ROWS) -> Listing:
-    rows = [
-        [figure(value, row.get("metric", name)) for name, value in row.items()]
-        for row in table.head(most_rows).to_dict("records")
-    ]
+    rows = cells_of(table.head(most_rows))
     more = f"The first {most_rows} of {len(table):,} rows. " * (len(table) > most_rows)
     return Listing(
         title, [str(name) for name in table], rows, [table[name].dtype.kind in "fi" for name in table], more + caption
@@ -201,11 +199,6 @@ def listing(title: str, table: pd.DataFrame, caption: str = "", most_rows: int =
 
 def by(table: pd.DataFrame, key: str) -> Iterator[tuple[Any, pd.DataFrame]]:
     yield from table.groupby(key, sort=False, observed=True)
-
-
-def expected(table: pd.DataFrame, scenarios: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
-    weighted = table[value] * table["scenario"].map(scenarios.set_index("scenario")["probability"])
-    return weighted.groupby([table[key] for key in keys], sort=False).sum().rename(value).reset_index()
 
 
 def in_turn(values: pd.Series, unit: str | None = None) -> str:

@@ -15,12 +15,14 @@ from mkt.results.report.parts import (
     RED,
     Chart,
     Parts,
+    bar,
     chart,
     labelled_bars,
     line,
     listing,
     numbers,
     price_chart,
+    scatter,
     steps,
     text,
 )
@@ -40,17 +42,9 @@ def parts(result: Result) -> Parts:
     hours["gain"] *= 60 / result.record.get("minutes", 60)
     yield listing("The firms, ranked by gain per hour", ranking(result), most_rows=100)
     top = firms.head(RANKED)[::-1]
-    shares = (("in other hours", top["gain_other"], BLUE), ("in pivotal hours", top["gain_pivotal"], RED))
     traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": name,
-            "y": list(map(text, top["firm"])),
-            "x": numbers(gain),
-            "marker": {"color": colour},
-        }
-        for name, gain, colour in shares
+        bar("in other hours", top["firm"], top["gain_other"], BLUE, lying=True),
+        bar("in pivotal hours", top["firm"], top["gain_pivotal"], RED, lying=True),
     ]
     totals = [
         {"x": gain, "y": place, "text": amount(gain), "xanchor": "left", "showarrow": False}
@@ -94,12 +88,7 @@ def _against_index(own: dict[str, pd.DataFrame]) -> Chart:
     for colour, (firm, rows) in zip(OTHERS[::-1], own.items(), strict=False):
         rows = rows[(rows["gain"] >= 1) & np.isfinite(rows["residual_supply_index"])].sort_values("gain")
         rows = pd.concat([rows[: -MOST_DOTS // 10][:: 1 + len(rows) // MOST_DOTS], rows[-MOST_DOTS // 10 :]])
-        dots = {
-            "x": numbers(rows["residual_supply_index"]),
-            "y": numbers(rows["gain"]),
-            "marker": {"color": colour, "size": 4, "opacity": 0.6},
-        }
-        traces.append({"type": "scatter", "mode": "markers", "name": text(firm), **dots})
+        traces.append(scatter(firm, rows["residual_supply_index"], rows["gain"], color=colour, size=4, opacity=0.6))
     caption = "The index is what others can supply, over demand; below 1 the firm is pivotal."
     caption += " Of many hours, the highest gains and an even share of the rest."
     return chart(
@@ -139,34 +128,17 @@ def _merit_order(title: str, firm: str, rows: pd.DataFrame, hour: pd.Series) -> 
     rows = rows[(rows["capacity"] > 0) & np.isfinite(rows["capacity"])].sort_values("cost", kind="stable")
     end, traces = rows["capacity"].cumsum(), [steps("all plants", rows["capacity"], rows["cost"], GREY, width=1.5)]
     start = end - rows["capacity"]
+    sold = start + rows["sold"]
     marked = (
         (firm, rows["owner"] == firm, start, end, BLUE),
-        (
-            "could be withheld",
-            rows["withheld"] > HALF_A_CENT,
-            start + rows["sold"] - rows["withheld"],
-            start + rows["sold"],
-            RED,
-        ),
+        ("could be withheld", rows["withheld"] > HALF_A_CENT, sold - rows["withheld"], sold, RED),
     )
     for name, chosen, left, right, colour in marked:
         gaps = np.full(chosen.sum(), np.nan)
-        x, y = (
-            np.column_stack([left[chosen], right[chosen], gaps]),
-            np.column_stack([rows["cost"][chosen]] * 2 + [gaps]),
-        )
+        x = np.column_stack([left[chosen], right[chosen], gaps])
+        y = np.column_stack([rows["cost"][chosen]] * 2 + [gaps])
         names = [text(unit) for unit in rows["unit"][chosen].repeat(3)]
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                "name": text(name),
-                "x": numbers(x.ravel()),
-                "y": numbers(y.ravel()),
-                "text": names,
-                "line": {"color": colour, "width": 7},
-            }
-        )
+        traces.append(line(name, x.ravel(), y.ravel(), colour, width=7) | {"text": names})
     traces += [
         line(name, [0.0, rows["capacity"].sum()], [hour[column]] * 2, colour, width=1, dash="dash")
         for name, column, colour in (("price at cost", "price_at_cost", BLACK), ("raised price", "price", RED))

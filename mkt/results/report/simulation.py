@@ -20,12 +20,14 @@ from mkt.results.report.parts import (
     by,
     chart,
     counted,
+    design_lines,
     dotted,
     in_turn,
     line,
     listing,
     numbers,
     price_chart,
+    scatter,
     text,
     words,
 )
@@ -68,18 +70,12 @@ def parts(result: Result) -> Parts:
     units = result["units"]
     node = units["node"][units["firm"].isin(firms_of(result))].iloc[0]
     for stage, rows in by(prices[prices["node"] == node], "stage"):
-        traces = [
-            line(
-                design,
-                100 * np.cumsum([0, *own["weight"]]) / own["weight"].sum(),
-                [*own["price"], own["price"].min()],
-                COLOURS[design],
-                shape="hv",
-                width=widths[design],
-            )
-            for design, unsorted in by(rows, "design")
-            for own in [unsorted.sort_values("price", ascending=False)]
-        ]
+        traces = []
+        for design, unsorted in by(rows, "design"):
+            own = unsorted.sort_values("price", ascending=False)
+            shares = 100 * np.cumsum([0, *own["weight"]]) / own["weight"].sum()
+            levels = [*own["price"], own["price"].min()]
+            traces.append(line(design, shares, levels, COLOURS[design], shape="hv", width=widths[design]))
         yield price_chart(
             f"Duration of the {words(stage)} price in {node}",
             traces,
@@ -152,9 +148,7 @@ def _through_time(node: str, rows: pd.DataFrame, minutes: int) -> Chart:
     means = rows.groupby([rows["design"], when], sort=False, observed=True)[["price", "real"]].mean().reset_index()
     real = means.drop_duplicates("time").sort_values("time")
     traces = [line("real", real["time"], real["real"], BLACK, width=1.2)]
-    traces += [
-        line(design, own["time"], own["price"], COLOURS[design], width=1.2) for design, own in by(means, "design")
-    ]
+    traces += design_lines(means, "time", "price", width=1.2)
     if not (many or unbroken):
         traces = [dotted(traces[0], size=8, symbol="circle-open"), *(dotted(trace, size=5) for trace in traces[1:])]
     caption = "Each day's mean over the hours that were played." * many
@@ -167,10 +161,7 @@ def _hour_by_hour(node: str, rows: pd.DataFrame) -> Chart:
     rows, size = rows[rows["time"].isin(drawn)], 3 if len(drawn) > MOST_HOURS_DRAWN else 6
     equal = np.linspace(rows["real"].min(), rows["real"].max(), 200)  # a curve, if the scale is logarithmic
     traces = [line("equal", equal, equal, BLACK, width=1, dash="dot")]
-    traces += [
-        dotted(line(design, own["real"], own["price"], COLOURS[design]), size=size, opacity=0.6)
-        for design, own in by(rows, "design")
-    ]
+    traces += [dotted(trace, size=size, opacity=0.6) for trace in design_lines(rows, "real", "price")]
     caption = f"A dot for each of {len(drawn):,} hours" + f", drawn from {len(times):,}" * (len(drawn) < len(times))
     caption += ". Above the dotted line, the model is too dear."
     return _beside_real(rows, f"Modelled against real prices in {node}", traces, f"Real price ({MONEY}/MWh)", caption)
@@ -185,11 +176,8 @@ def _beside_real(rows: pd.DataFrame, title: str, traces: list[Trace], x: str, ca
 
 def _clusters(result: Result) -> Parts:
     if "clusters" in result.tables:
-        totals: pd.DataFrame = (
-            result["clusters"]
-            .groupby("cluster")
-            .agg({"forecast_error": "sum", "imbalance": "sum", "probability": "first"})
-        )
+        clusters = result["clusters"]
+        totals = clusters.groupby("cluster").agg({"forecast_error": "sum", "imbalance": "sum", "probability": "first"})
         dots = {
             "type": "scatter",
             "mode": "markers+text",
@@ -206,17 +194,10 @@ def _clusters(result: Result) -> Parts:
             "Cluster centres, with their probabilities.",
             showlegend=False,
         )
-        by_node = [
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": text(node),
-                "x": numbers(rows["forecast_error"]),
-                "y": numbers(rows["imbalance"]),
-                "marker": {"size": numbers(6 + 40 * np.sqrt(rows["probability"])), "opacity": 0.7},
-            }
-            for node, rows in result["clusters"].groupby("node", sort=False, observed=True)
-        ]
+        by_node = []
+        for node, rows in by(clusters, "node"):
+            sizes = numbers(6 + 40 * np.sqrt(rows["probability"]))
+            by_node.append(scatter(node, rows["forecast_error"], rows["imbalance"], size=sizes, opacity=0.7))
         if len(by_node) > 1:
             caption = "Each node's part of the cluster centres. Likelier ones are larger."
             yield chart("The scenarios by node", by_node, "Forecast error (MW)", "Imbalance (MW)", caption)

@@ -17,166 +17,110 @@ class GlossaryEntry(NamedTuple):
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-TERMS = {
-    "metric": GlossaryEntry("Measure"),
-    "design": GlossaryEntry("Design"),
-    "profit": GlossaryEntry("Profit", MONEY, "Revenue less true costs."),
-    "profit_replayed": GlossaryEntry(
-        "Profit in a plain auction", MONEY, "What the same offers earn without lucky ties."
-    ),
-    "profit_bound": GlossaryEntry("Ceiling on profit", MONEY, "No offers can expect to earn more."),
-    "profit_settled": GlossaryEntry("Profit once errors are settled", MONEY, "After the forecast errors are paid for."),
-    "profit_at_cost": GlossaryEntry("Profit at cost", MONEY, "The profit when every offer is at cost."),
-    "planned_profit": GlossaryEntry(
-        "Profit that the firm expects", MONEY, "Of its first offers, on its own scenarios."
-    ),
-    "rival_profit": GlossaryEntry("Rivals' profit", MONEY, "Of all the other firms."),
-    "day_ahead_profit": GlossaryEntry("Day-ahead profit", MONEY),
-    "intraday_profit": GlossaryEntry("Intraday profit", MONEY),
-    "rival_day_ahead_profit": GlossaryEntry("Rivals' day-ahead profit", MONEY),
-    "rival_intraday_profit": GlossaryEntry("Rivals' intraday profit", MONEY),
-    "up_regulation": GlossaryEntry("Up-regulation", "MW", "What all plants sell intraday."),
-    "down_regulation": GlossaryEntry("Down-regulation", "MW", "What all plants buy back intraday."),
-    "cvar": GlossaryEntry(
-        "Profit in the worst cases", MONEY, "The conditional value at risk: the mean of the worst scenarios."
-    ),
-    "objective": GlossaryEntry(
-        "Risk-weighted profit", MONEY, "The firm's mix of expected profit and that in the worst cases."
-    ),
-    "planned_cvar": GlossaryEntry(
-        "Planned profit in the worst cases", MONEY, "The mean of each hour's worst scenarios."
-    ),
-    "planned_objective": GlossaryEntry(
-        "Planned risk-weighted profit", MONEY, "The mix that the firm maximises in each hour."
-    ),
-    "demand_reduction": GlossaryEntry(
-        "Demand that gives way", "MW", "How much less is bought than with offers at cost."
-    ),
-    "auction_surplus": GlossaryEntry(
-        "Surplus in the auctions", MONEY, "Accepted bids less offers, at the submitted prices."
-    ),
-    "gain_over_competitive": GlossaryEntry("Gain over competitive offers", MONEY),
-    "gate_price": GlossaryEntry("Mean price at the gates", PER_MWH),
-    "price_deviation": GlossaryEntry("Price against competitive offers", PER_MWH, "How far the prices are from those."),
-    "traded": GlossaryEntry("The producer's trades", "MW", "Sales and purchases together."),
-    "day_ahead_plant_surplus": GlossaryEntry(
-        "Plants' day-ahead surplus", MONEY, "Without wind and the intraday market."
-    ),
-    "day_ahead_surplus": GlossaryEntry("Day-ahead surplus", MONEY, "The plants' and the consumers'."),
-    "worst_profit": GlossaryEntry("Worst profit", MONEY, "The lowest of all scenarios."),
-    "gain": GlossaryEntry("Gain", MONEY, "Profit above what offers at cost would earn."),
-    "gain_bound": GlossaryEntry("Ceiling on gain", MONEY, "No offers can gain more."),
-    "largest_gain_bound": GlossaryEntry(
-        "Ceiling on any firm's gain", MONEY, "No firm that was screened can gain more per hour."
-    ),
-    "gain_replayed": GlossaryEntry("Gain in a plain auction", MONEY, "What the same offers gain without lucky ties."),
-    "gain_pivotal": GlossaryEntry(
-        "Gain from pivotal hours", MONEY, "The part of the gain that mostly reflects the price cap."
-    ),
-    "gain_other": GlossaryEntry("Gain from other hours", MONEY, "The rest of the gain."),
-    "gain_fresh": GlossaryEntry(
-        "Gain on fresh draws", MONEY, "On new winds and books, which the first offer was not made for."
-    ),
-    "gain_fresh_error": GlossaryEntry(
-        "Standard error on fresh draws", MONEY, "Chance can move that gain by about twice this."
-    ),
-    "largest_gain": GlossaryEntry("Largest gain per hour", MONEY, "Of the firm that could gain most."),
-    "arbitrage_gain": GlossaryEntry("Gain from arbitrage", MONEY, "The gain if the producer's trades moved no price."),
-    "price_effect": GlossaryEntry("Gain from moving prices", MONEY, "The traded volumes times the shift in price."),
-    "deviation_gain": GlossaryEntry(
-        "Gain left from deviating", MONEY, "What one firm could still add. 0 in an equilibrium."
-    ),
-    "consumer_cost": GlossaryEntry("Rise in consumers' bill", MONEY, "Above the bill with offers at cost."),
-    "consumer_payment": GlossaryEntry("Consumers' bill", MONEY, "What producers are paid, plus the congestion rent."),
-    "day_ahead_payment": GlossaryEntry("Paid to producers day-ahead", MONEY),
-    "intraday_payment": GlossaryEntry("Paid to producers intraday", MONEY, "Net of what they buy back."),
-    "congestion_rent": GlossaryEntry(
-        "Congestion rent", MONEY, "What the network earns on price differences between nodes."
-    ),
-    "production_cost": GlossaryEntry("Production cost", MONEY, "At the plants' true costs."),
-    "total_cost": GlossaryEntry("Total cost", MONEY, "Production, shortage and dumping, less the buyers' value."),
-    "day_ahead_cost": GlossaryEntry("Day-ahead cost", MONEY, "The day-ahead part of the total cost."),
-    "redispatch_cost": GlossaryEntry(
-        "Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."
-    ),
-    "value_of_stochastic_solution": GlossaryEntry(
-        "Saving from stochastic clearing", MONEY, "Against clearing in turn."
-    ),
-    "value_of_perfect_information": GlossaryEntry(
-        "Saving from a perfect forecast", MONEY, "Against stochastic clearing."
-    ),
-    "welfare": GlossaryEntry("Welfare", MONEY, "What the power is worth to buyers, less what it costs."),
-    "day_ahead_welfare": GlossaryEntry("Day-ahead welfare", MONEY, "Before any curtailment."),
-    "distance_from_nodal": GlossaryEntry("Welfare short of nodal", MONEY, "Negative where overload is tolerated."),
-    "consumer_surplus": GlossaryEntry(
-        "Consumers' surplus", MONEY, "What the power is worth to them, less what they pay."
-    ),
-    "producer_surplus": GlossaryEntry("Producers' surplus", MONEY, "All firms' profit."),
-    "deadweight_loss": GlossaryEntry("Welfare lost", MONEY, "Against the competitive design."),
-    "surplus": GlossaryEntry("Surplus", MONEY, "At the clearing prices, had the block been accepted."),
-    "price": GlossaryEntry("Price", PER_MWH),
-    "cost": GlossaryEntry("Cost", PER_MWH),
-    "mean_price": GlossaryEntry("Mean price", PER_MWH),
-    "day_ahead_price": GlossaryEntry("Day-ahead price", PER_MWH),
-    "intraday_price": GlossaryEntry("Intraday price", PER_MWH),
-    "price_low": GlossaryEntry("Lowest price that clears", PER_MWH),
-    "price_high": GlossaryEntry("Highest price that clears", PER_MWH),
-    "largest_price_shift": GlossaryEntry(
-        "Largest price shift", PER_MWH, "Against staying out, in the producer's zone."
-    ),
-    "mean_error": GlossaryEntry("Mean error", PER_MWH),
-    "mean_absolute_error": GlossaryEntry("Mean absolute error", PER_MWH),
-    "mape": GlossaryEntry("Mean absolute error", "%", "As a share of the real price, where that is not zero."),
-    "unserved_energy": GlossaryEntry("Demand not served", "MWh"),
-    "dumped_energy": GlossaryEntry("Surplus dumped", "MWh"),
-    "spilled_energy": GlossaryEntry("Wind not used", "MWh"),
-    "energy": GlossaryEntry("Energy traded", "MWh"),
-    "withheld": GlossaryEntry(
-        "Withheld", "MW", "Capacity that would have made money at the price, but was not traded."
-    ),
-    "out_of_merit": GlossaryEntry("Sold below cost", "MW", "In the day-ahead market."),
-    "overload": GlossaryEntry("Overload", "MW", "Flow above capacity, summed over the lines."),
-    **{
-        name: GlossaryEntry(name.capitalize(), "MW")
-        for name in ("volume", "quantity", "built", "consumption", "capacity")
-    },
-    "pivotal": GlossaryEntry("Pivotal", "share", "How often demand cannot be met without the firm."),
-    "pivotal_hours": GlossaryEntry("Pivotal hours", "", "Hours in which demand cannot be met without the firm."),
-    "dominant_firms": GlossaryEntry(
-        "Dominant firms", "", "Pivotal at least 5 % of the time; the legal test takes a year."
-    ),
-    "share_%": GlossaryEntry("Share of capacity", "%"),
-    "hhi": GlossaryEntry(
-        "Concentration", "HHI", "The sum of squared percentage shares of capacity; 10,000 is a monopoly."
-    ),
-    "gap": GlossaryEntry("Search gap", "share", "How far from its bound the search stopped."),
-    "no_marginal_order": GlossaryEntry("Auctions with a price range", "", "Those in which more than one price clears."),
-    "rejected_at_a_gain": GlossaryEntry(
-        "Blocks rejected at a gain", "", "They would have made money at the clearing prices."
-    ),
-    "within_range": GlossaryEntry("Real prices matched", "", "Those within half a tick of the range that clears."),
-    "low": GlossaryEntry("95 % interval from"),
-    "high": GlossaryEntry("95 % interval to"),
+# Each is a name, and perhaps a unit and a meaning.
+TERMS: dict[str, tuple[str, ...]] = {
+    "metric": ("Measure",),
+    "design": ("Design",),
+    "profit": ("Profit", MONEY, "Revenue less true costs."),
+    "profit_replayed": ("Profit in a plain auction", MONEY, "What the same offers earn without lucky ties."),
+    "profit_bound": ("Ceiling on profit", MONEY, "No offers can expect to earn more."),
+    "profit_settled": ("Profit once errors are settled", MONEY, "After the forecast errors are paid for."),
+    "profit_at_cost": ("Profit at cost", MONEY, "The profit when every offer is at cost."),
+    "planned_profit": ("Profit that the firm expects", MONEY, "Of its first offers, on its own scenarios."),
+    "rival_profit": ("Rivals' profit", MONEY, "Of all the other firms."),
+    "day_ahead_profit": ("Day-ahead profit", MONEY),
+    "intraday_profit": ("Intraday profit", MONEY),
+    "rival_day_ahead_profit": ("Rivals' day-ahead profit", MONEY),
+    "rival_intraday_profit": ("Rivals' intraday profit", MONEY),
+    "up_regulation": ("Up-regulation", "MW", "What all plants sell intraday."),
+    "down_regulation": ("Down-regulation", "MW", "What all plants buy back intraday."),
+    "cvar": ("Profit in the worst cases", MONEY, "The conditional value at risk: the mean of the worst scenarios."),
+    "objective": ("Risk-weighted profit", MONEY, "The firm's mix of expected profit and that in the worst cases."),
+    "planned_cvar": ("Planned profit in the worst cases", MONEY, "The mean of each hour's worst scenarios."),
+    "planned_objective": ("Planned risk-weighted profit", MONEY, "The mix that the firm maximises in each hour."),
+    "demand_reduction": ("Demand that gives way", "MW", "How much less is bought than with offers at cost."),
+    "auction_surplus": ("Surplus in the auctions", MONEY, "Accepted bids less offers, at the submitted prices."),
+    "gain_over_competitive": ("Gain over competitive offers", MONEY),
+    "gate_price": ("Mean price at the gates", PER_MWH),
+    "price_deviation": ("Price against competitive offers", PER_MWH, "How far the prices are from those."),
+    "traded": ("The producer's trades", "MW", "Sales and purchases together."),
+    "day_ahead_plant_surplus": ("Plants' day-ahead surplus", MONEY, "Without wind and the intraday market."),
+    "day_ahead_surplus": ("Day-ahead surplus", MONEY, "The plants' and the consumers'."),
+    "worst_profit": ("Worst profit", MONEY, "The lowest of all scenarios."),
+    "gain": ("Gain", MONEY, "Profit above what offers at cost would earn."),
+    "gain_bound": ("Ceiling on gain", MONEY, "No offers can gain more."),
+    "largest_gain_bound": ("Ceiling on any firm's gain", MONEY, "No firm that was screened can gain more per hour."),
+    "gain_replayed": ("Gain in a plain auction", MONEY, "What the same offers gain without lucky ties."),
+    "gain_pivotal": ("Gain from pivotal hours", MONEY, "The part of the gain that mostly reflects the price cap."),
+    "gain_other": ("Gain from other hours", MONEY, "The rest of the gain."),
+    "gain_fresh": ("Gain on fresh draws", MONEY, "On new winds and books, which the first offer was not made for."),
+    "gain_fresh_error": ("Standard error on fresh draws", MONEY, "Chance can move that gain by about twice this."),
+    "largest_gain": ("Largest gain per hour", MONEY, "Of the firm that could gain most."),
+    "arbitrage_gain": ("Gain from arbitrage", MONEY, "The gain if the producer's trades moved no price."),
+    "price_effect": ("Gain from moving prices", MONEY, "The traded volumes times the shift in price."),
+    "deviation_gain": ("Gain left from deviating", MONEY, "What one firm could still add. 0 in an equilibrium."),
+    "consumer_cost": ("Rise in consumers' bill", MONEY, "Above the bill with offers at cost."),
+    "consumer_payment": ("Consumers' bill", MONEY, "What producers are paid, plus the congestion rent."),
+    "day_ahead_payment": ("Paid to producers day-ahead", MONEY),
+    "intraday_payment": ("Paid to producers intraday", MONEY, "Net of what they buy back."),
+    "congestion_rent": ("Congestion rent", MONEY, "What the network earns on price differences between nodes."),
+    "production_cost": ("Production cost", MONEY, "At the plants' true costs."),
+    "total_cost": ("Total cost", MONEY, "Production, shortage and dumping, less the buyers' value."),
+    "day_ahead_cost": ("Day-ahead cost", MONEY, "The day-ahead part of the total cost."),
+    "redispatch_cost": ("Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."),
+    "value_of_stochastic_solution": ("Saving from stochastic clearing", MONEY, "Against clearing in turn."),
+    "value_of_perfect_information": ("Saving from a perfect forecast", MONEY, "Against stochastic clearing."),
+    "welfare": ("Welfare", MONEY, "What the power is worth to buyers, less what it costs."),
+    "day_ahead_welfare": ("Day-ahead welfare", MONEY, "Before any curtailment."),
+    "distance_from_nodal": ("Welfare short of nodal", MONEY, "Negative where overload is tolerated."),
+    "consumer_surplus": ("Consumers' surplus", MONEY, "What the power is worth to them, less what they pay."),
+    "producer_surplus": ("Producers' surplus", MONEY, "All firms' profit."),
+    "deadweight_loss": ("Welfare lost", MONEY, "Against the competitive design."),
+    "surplus": ("Surplus", MONEY, "At the clearing prices, had the block been accepted."),
+    "price": ("Price", PER_MWH),
+    "cost": ("Cost", PER_MWH),
+    "mean_price": ("Mean price", PER_MWH),
+    "day_ahead_price": ("Day-ahead price", PER_MWH),
+    "intraday_price": ("Intraday price", PER_MWH),
+    "price_low": ("Lowest price that clears", PER_MWH),
+    "price_high": ("Highest price that clears", PER_MWH),
+    "largest_price_shift": ("Largest price shift", PER_MWH, "Against staying out, in the producer's zone."),
+    "mean_error": ("Mean error", PER_MWH),
+    "mean_absolute_error": ("Mean absolute error", PER_MWH),
+    "mape": ("Mean absolute error", "%", "As a share of the real price, where that is not zero."),
+    "unserved_energy": ("Demand not served", "MWh"),
+    "dumped_energy": ("Surplus dumped", "MWh"),
+    "spilled_energy": ("Wind not used", "MWh"),
+    "energy": ("Energy traded", "MWh"),
+    "withheld": ("Withheld", "MW", "Capacity that would have made money at the price, but was not traded."),
+    "out_of_merit": ("Sold below cost", "MW", "In the day-ahead market."),
+    "overload": ("Overload", "MW", "Flow above capacity, summed over the lines."),
+    **{name: (name.capitalize(), "MW") for name in ("volume", "quantity", "built", "consumption", "capacity")},
+    "pivotal": ("Pivotal", "share", "How often demand cannot be met without the firm."),
+    "pivotal_hours": ("Pivotal hours", "", "Hours in which demand cannot be met without the firm."),
+    "dominant_firms": ("Dominant firms", "", "Pivotal at least 5 % of the time; the legal test takes a year."),
+    "share_%": ("Share of capacity", "%"),
+    "hhi": ("Concentration", "HHI", "The sum of squared percentage shares of capacity; 10,000 is a monopoly."),
+    "gap": ("Search gap", "share", "How far from its bound the search stopped."),
+    "no_marginal_order": ("Auctions with a price range", "", "Those in which more than one price clears."),
+    "rejected_at_a_gain": ("Blocks rejected at a gain", "", "They would have made money at the clearing prices."),
+    "within_range": ("Real prices matched", "", "Those within half a tick of the range that clears."),
+    "low": ("95 % interval from",),
+    "high": ("95 % interval to",),
 }
-BY_STUDY = {
+BY_STUDY: dict[str, dict[str, tuple[str, ...]]] = {
     "gates": {
-        "profit": GlossaryEntry("Profit", MONEY, "From the auctions and the settlement, without the day-ahead sale."),
-        "gain": GlossaryEntry(
-            "Gain", MONEY, "Profit above that of staying out, on the branches that the producer planned for."
-        ),
+        "profit": ("Profit", MONEY, "From the auctions and the settlement, without the day-ahead sale."),
+        "gain": ("Gain", MONEY, "Profit above that of staying out, on the branches that the producer planned for."),
     },
-    "cmt": {"gain": GlossaryEntry("Gain", MONEY, "The welfare that the proposed trade would add.")},
-    "investment": {
-        "profit": GlossaryEntry("Profit per year", MONEY, "Operating profit, less the annual cost of building.")
-    },
+    "cmt": {"gain": ("Gain", MONEY, "The welfare that the proposed trade would add.")},
+    "investment": {"profit": ("Profit per year", MONEY, "Operating profit, less the annual cost of building.")},
     "simulate": {
-        "profit_bound": GlossaryEntry(
-            "Ceiling on the planned profit", MONEY, "It bounds only the plan; real hours can pay more."
-        ),
+        "profit_bound": ("Ceiling on the planned profit", MONEY, "It bounds only the plan; real hours can pay more."),
     },
     "screen": {
-        "mean_price": GlossaryEntry("Mean price at cost", PER_MWH),
-        "consumer_payment": GlossaryEntry("Consumers' bill per hour, at cost", MONEY),
+        "mean_price": ("Mean price at cost", PER_MWH),
+        "consumer_payment": ("Consumers' bill per hour, at cost", MONEY),
     },
 }
 DESIGNS = {
@@ -212,4 +156,5 @@ DESIGNS = {
 def term(name: str, study: str = "") -> GlossaryEntry:
     """An unknown name is spelt out, and claims no unit."""
     plain = words(name)
-    return BY_STUDY.get(study, {}).get(name) or TERMS.get(name) or GlossaryEntry(plain[:1].upper() + plain[1:])
+    found = BY_STUDY.get(study, {}).get(name) or TERMS.get(name)
+    return GlossaryEntry(*found) if found else GlossaryEntry(plain[:1].upper() + plain[1:])

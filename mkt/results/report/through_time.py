@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mkt.results.findings import firms_of
-from mkt.results.report.parts import COLOURS, MONEY, Chart, Parts, Trace, by, chart, line, price_chart
+from mkt.results.report.parts import MONEY, Chart, Parts, Trace, by, chart, design_lines, price_chart
 from mkt.results.result import Result
 
 MOST_PERIODS, MOST_STORES = 800, 3
@@ -27,9 +27,7 @@ def parts(result: Result) -> Parts:
             totals[when] = (totals[when] + ends).dt.strftime("%Y-%m-%d %H:%M")
         elif shape == "hv":
             shape = "hvh"
-        return [
-            line(design, rows[when], rows[value], COLOURS[design], shape=shape) for design, rows in by(totals, "design")
-        ]
+        return design_lines(totals, when, value, shape=shape)
 
     def drawn(title: str, found: list[Trace], unit: str, more: str = "") -> Chart:
         return chart(title, found, axis, unit, f"{more} {caption}".strip())
