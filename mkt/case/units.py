@@ -1,6 +1,6 @@
 """A unit's keys, merged with its technology's and spread over its blocks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -97,6 +97,17 @@ class MergedUnit:
 
 def steady_prices(case: Case) -> dict[str, float]:
     return {folded(fuel): price for fuel, price in case.over_time.constants("fuel_prices").items()}
+
+
+def payers(units: Iterable[MergedUnit]) -> dict[str, Key]:
+    """For each fuel, the first place that makes its price necessary."""
+    places: dict[str, Key] = {}
+    for unit in units:
+        if unit.fuel:
+            places.setdefault(unit.fuel, unit.keys["fuel"])
+        if unit.values.get("emission_factor"):
+            places.setdefault(CO2, unit.keys["emission_factor"])
+    return places
 
 
 def merged_units(case: Case) -> list[MergedUnit]:

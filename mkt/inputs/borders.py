@@ -62,17 +62,16 @@ def read_lines(path: Path, dialect: Dialect, delivery: DeliveryPeriods) -> ByPer
     """One row for each direction, with `from`, `to` and `capacity`. The first names the line's own direction."""
     found = _read(path, dialect, delivery, ["from", "to"], ["capacity", "reverse_capacity"], OF_LINES)
     rows, table = found.rows, found.table
-    if (loop := rows["from"].str.casefold() == rows["to"].str.casefold()).any():
-        table.fail(rows.index[loop][0], "to", "the line starts and ends in one zone. Change one end.")
+    loop = rows["from"].str.casefold() == rows["to"].str.casefold()
+    table.refuse(loop, "to", "the line starts and ends in one zone. Change one end.")
     back = rows.rename(columns={"from": "to", "to": "from"})
     back["capacity"] = rows.get("reverse_capacity", np.nan)
     stated = pd.concat([rows, back.dropna(subset="capacity")])
     both = pd.concat([stated, back.assign(capacity=rows["capacity"])])[["position", "from", "to", "capacity"]]
     keys = both.assign(**{end: both[end].str.casefold() for end in ("from", "to")})
     distinct = keys[: len(stated)].drop_duplicates()
-    if (twice := distinct.duplicated(["position", "from", "to"])).any():
-        problem = "a second, different capacity for this line and period. Remove one, or add up parallel lines."
-        table.fail(distinct.index[twice][0], "capacity", problem)
+    problem = "a second, different capacity for this line and period. Remove one, or add up parallel lines."
+    table.refuse(distinct.duplicated(["position", "from", "to"]), "capacity", problem)
     return ByPeriod(table, both[~keys.duplicated(["position", "from", "to"]).to_numpy()], found.notes)
 
 
@@ -89,8 +88,7 @@ def _read(
     volumes = [name for name in volumes if name in table.frame]
     rows = table.numbers(volumes).assign(**{name: table.text(name) for name in names})
     for name in required:
-        if (empty := rows[name].isna() | (rows[name] == "")).any():
-            table.fail(rows.index[empty][0], name, "the cell is empty. Fill it in, or remove the row.")
+        table.refuse(rows[name].isna() | (rows[name] == ""), name, "the cell is empty. Fill it in, or remove the row.")
     column = "period" if "period" in table.frame and not delivery.timed else period_column(table)
     used, notes = [*names, *volumes, column], list[str]()
     if unused := table.unused(used):
@@ -117,11 +115,10 @@ def _placed(
         lengths, shortest = row_minutes(period), int(delivery.minutes.min())
         rows = cut(rows.assign(time=period, minutes=lengths), lengths, shortest)
         period, needed = rows.pop("time"), pd.Series(delivery.minutes, delivery.labels)
-        if step_of(written) < 60 and (finer := rows["minutes"] < period.map(needed)).any():
-            problem = (
-                f"its rows are shorter than the orders' periods. Give one for each {CALLED.get(shortest, 'period')}."
-            )
-            table.fail(rows.index[finer][0], column, problem)
+        if step_of(written) < 60:
+            fix = f"Give one for each {CALLED.get(shortest, 'period')}."
+            finer = rows["minutes"] < period.map(needed)
+            table.refuse(finer, column, f"its rows are shorter than the orders' periods. {fix}")
     elif delivery.timed and period.dtype.kind == "i" and (times := delivery.by_number(period)) is not None:
         period = times
     position = delivery.labels.astype(object).get_indexer(pd.Index(period).astype(object))

@@ -139,10 +139,7 @@ def as_spelt(names: pd.Series, known: Sequence[str]) -> pd.Series:
 
 def _rows(table: Table, nodes: Sequence[str], minutes: int) -> pd.DataFrame:
     rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL, "price") if name in table.frame])
-    names = table.text("node")
-    if (names == "").any():
-        table.fail(names.index[names == ""][0], "node", "the cell is empty. Name the node, or remove the row.")
-    rows["node"] = as_spelt(names, nodes)
+    rows["node"] = as_spelt(table.names("node", "node"), nodes)
     rows["time"] = table.times("time", rows["node"])
     if (off := rows["time"] != rows["time"].dt.floor(f"{minutes}min")).any():
         line, step, option = rows.index[off][0], step_of(rows["time"]), f" --minutes {minutes}" * (minutes < 60)

@@ -197,9 +197,8 @@ class Joiner:
                 "Say which wins with --prefer FILE, or leave one out."
             )
         lost = both[ahead < 0]
-        values, sources = (
-            getattr(first, part).drop(lost).combine_first(getattr(second, part)) for part in ("values", "sources")
-        )
+        values = first.values.drop(lost).combine_first(second.values)
+        sources = first.sources.drop(lost).combine_first(second.sources)
         return Sourced(values, sources, max(first.rounding, second.rounding))
 
 
@@ -270,32 +269,20 @@ def history_table(
             short = missing & (missing.groupby((~missing).cumsum()).transform("sum") * minutes <= fill * 60)
             frame[quantity] = now = values.mask(short, values.interpolate(limit_area="inside"))
             gaps, held = now.index[now.isna() & ~now.isna().shift(fill_value=False)], now.dropna().index
-            first_gap = f"{gaps[0]:%Y-%m-%d %H:%M}" if len(gaps) else ""
             coverage.append(
-                (
-                    node,
-                    quantity,
-                    held[0],
-                    held[-1],
-                    len(held),
-                    len(now) - len(held),
-                    len(gaps),
-                    first_gap,
-                    len(held) - values.count(),
-                )
+                {
+                    "node": node,
+                    "series": quantity,
+                    "first": held[0],
+                    "last": held[-1],
+                    "hours" if minutes == 60 else "periods": len(held),
+                    "missing": len(now) - len(held),
+                    "gaps": len(gaps),
+                    "first_gap": f"{gaps[0]:%Y-%m-%d %H:%M}" if len(gaps) else "",
+                    "filled": len(held) - values.count(),
+                }
             )
         frames.append(frame.reset_index().assign(node=node))
     table = pd.concat(frames, ignore_index=True)
     columns = ["time", "node", *(name for name in (*VOLUMES, *PRICES) if name in table or name in VOLUMES[:2])]
-    names = [
-        "node",
-        "series",
-        "first",
-        "last",
-        "hours" if minutes == 60 else "periods",
-        "missing",
-        "gaps",
-        "first_gap",
-        "filled",
-    ]
-    return table.reindex(columns=columns), pd.DataFrame(coverage, columns=names).drop(columns=[] if fill else "filled")
+    return table.reindex(columns=columns), pd.DataFrame(coverage).drop(columns=[] if fill else "filled")

@@ -7,28 +7,7 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 from itertools import combinations
 
-COMPANY_FORMS = frozenset(
-    {
-        "ab",
-        "ag",
-        "as",
-        "asa",
-        "bv",
-        "co",
-        "gmbh",
-        "inc",
-        "kg",
-        "llc",
-        "ltd",
-        "nv",
-        "oy",
-        "oyj",
-        "plc",
-        "sa",
-        "se",
-        "spa",
-    }
-)
+COMPANY_FORM = re.compile("ab|ag|as|asa|bv|co|gmbh|inc|kg|llc|ltd|nv|oy|oyj|plc|sa|se|spa")
 ALIKE = 0.9  # difflib's ratio, from which two names may be one with a slip
 SHORTEST_WORD = 4  # letters; a shorter word that differs is a label, as in "Hydro A" and "Hydro B"
 MOST_COMPARED = 500  # names; beyond this, comparing all pairs takes too long
@@ -73,7 +52,7 @@ def near_equal(names: Iterable[str]) -> list[tuple[str, str]]:
 def _words(name: str) -> list[str]:
     plain = "".join(one for one in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(one))
     words = re.findall(r"[^\W_]+", plain.replace(".", ""))
-    return [word for word in words if word not in COMPANY_FORMS] or words
+    return [word for word in words if not COMPANY_FORM.fullmatch(word)] or words
 
 
 def _slip(first: list[str], second: list[str]) -> bool:

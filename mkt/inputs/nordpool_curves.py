@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +53,7 @@ def _hour(table: Table, column: str, labels: pd.Series) -> pd.DataFrame:
     fixed = labels.str.extract(f"({'|'.join(FIXED)})$")[0].map(FIXED)
     on_curve = side.notna() & ~labels.isin(list(CURVES))
     values = table.only(on_curve | fixed.notna()).numbers([column])[column].dropna()
-    parts: list[dict[str, Any]] = []
+    parts = []
     for name in CURVES.values():
         points = values[side[values.index] == name]  # prices and volumes alternate; a label can be blank
         price, volume = points.to_numpy()[::2], points.to_numpy()[1::2]
@@ -72,21 +71,12 @@ def _hour(table: Table, column: str, labels: pd.Series) -> pd.DataFrame:
         limit = 0 if name == "sell" else -1
         supplied = values[fixed[values.index].notna()] * fixed.dropna() * rising
         inelastic = volume[limit] + supplied.clip(lower=0).sum()
-        parts.append(
-            {
-                "side": name,
-                "price": [price[limit]],
-                "price_to": price[limit],
-                "quantity": inelastic,
-                "line": points.index[0],
-            }
-        )
-        sloped = {
-            "price": price[:-1],
-            "price_to": price[1:],
-            "quantity": rising * np.diff(volume),
-            "line": points.index[2::2],
+        steps = {  # the inelastic volume, then a slope between each two points
+            "side": name,
+            "price": np.append(price[limit], price[:-1]),
+            "price_to": np.append(price[limit], price[1:]),
+            "quantity": np.append(inelastic, rising * np.diff(volume)),
         }
-        parts.append({"side": name, **sloped})
-    orders = pd.concat(map(pd.DataFrame, parts)).set_index("line")
+        parts.append(pd.DataFrame(steps, index=points.index[::2].rename("line")))
+    orders = pd.concat(parts)
     return orders[orders["quantity"] > 0]

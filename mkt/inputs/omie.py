@@ -63,14 +63,14 @@ def _table(grid: CellGrid, position: int, names: list[str], path: Path, dialect:
 
 def _orders(table: Table, title: str, header: dict[str, str]) -> tuple[pd.DataFrame, list[str]]:
     kind = table.text("kind").str.upper()
-    _refuse(table, ~kind.isin((OFFERED, MATCHED)), "kind", AS_OMIE)
+    table.refuse(~kind.isin((OFFERED, MATCHED)), "kind", AS_OMIE)
     offered = kind == OFFERED
     notes = [f"took the {offered.sum():,} offered steps, not the {(~offered).sum():,} matched ones"]
     table = table.only(offered)
     orders = table.numbers(["price", "quantity"])
     orders["side"] = table.text("side").str.upper().map(SIDES)
     for column in orders:
-        _refuse(table, orders[column].isna(), column, AS_OMIE)
+        table.refuse(orders[column].isna(), column, AS_OMIE)
     day = table.times("date").dt.tz_localize(None)
     _check_day(table, day, title)
     in_cents = (day.dt.year <= LAST_YEAR_IN_CENTS) & (orders["price"].groupby(day).transform("max") <= CAP_IN_CENTS)
@@ -83,13 +83,8 @@ def _orders(table: Table, title: str, header: dict[str, str]) -> tuple[pd.DataFr
         )
     period, remarks = _starts(table, day, header, intraday="intradiario" in title)
     node = table.text("node").str.upper().replace(WHOLE_MARKET, "")
-    _refuse(table, ~node.str.fullmatch("([A-Z]{2})?"), "node", "this is no country's code. Write MI, ES or PT.")
+    table.refuse(~node.str.fullmatch("([A-Z]{2})?"), "node", "this is no country's code. Write MI, ES or PT.")
     return orders.assign(period=period, node=node, price_to=orders["price"]), [*notes, *remarks]
-
-
-def _refuse(table: Table, wrong: pd.Series, column: str, problem: str) -> None:
-    if wrong.any():
-        table.fail(wrong.index[wrong][0], column, problem)
 
 
 def _check_day(table: Table, day: pd.Series, title: str) -> None:
@@ -109,7 +104,7 @@ def _starts(table: Table, day: pd.Series, header: dict[str, str], *, intraday: b
     number, quarters, notes = _numbered(table, day, header, intraday=intraday)
     if not header["quantity"].startswith("potencia"):
         fix = "If the quantities are MW, name their column Potencia; if MWh, multiply them by 4 first."
-        _refuse(table, quarters, "quantity", f"energy in a quarter-hour is not a layout of OMIE's. {fix}")
+        table.refuse(quarters, "quantity", f"energy in a quarter-hour is not a layout of OMIE's. {fix}")
     midnight, following = (start.dt.tz_localize(ZONE) for start in (day, day + pd.Timedelta(days=1)))
     hours, per_hour = (following - midnight) // pd.Timedelta(hours=1), np.where(quarters, 4, 1)
     if (wrong := (number < 1) | (number > hours * per_hour) | (number % 1 != 0)).any():
@@ -132,9 +127,9 @@ def _numbered(
     labels = {one: 4 * (int(at[1]) - 1) + int(at[2]) for one in written.unique() if (at := QUARTER.fullmatch(one))}
     labelled = written.isin(labels)
     mixed = ~labelled & labelled.groupby(day).transform("any")
-    _refuse(table, mixed, "hour", "the day's other periods are quarter-hours. Write this one like H1Q1 too.")
+    table.refuse(mixed, "hour", "the day's other periods are quarter-hours. Write this one like H1Q1 too.")
     number = written.map(labels).astype(float).fillna(table.only(~labelled).numbers(["hour"])["hour"])
-    _refuse(table, number.isna(), "hour", AS_OMIE)
+    table.refuse(number.isna(), "hour", AS_OMIE)
     if header["hour"].startswith("hora"):
         return number, labelled, []
     doubtful = ~labelled & (day >= (INTRADAY_QUARTERS_FROM if intraday else DAY_AHEAD_QUARTERS_FROM))

@@ -151,10 +151,7 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
             table = table.only(values.isin(kept))
     orders = table.numbers(["price", "quantity"])
     for column in orders:
-        if orders[column].isna().any():
-            table.fail(
-                orders.index[orders[column].isna()][0], column, "the cell is empty. Give a number, or remove the row."
-            )
+        table.refuse(orders[column].isna(), column, "the cell is empty. Give a number, or remove the row.")
     written = table.text("side")
     orders["side"] = _words(table, "side").map(SIDES)
     if orders["side"].isna().any():
@@ -238,9 +235,7 @@ def periods(table: Table, column: str, groups: pd.Series | None = None) -> pd.Se
     """Whole numbers, UTC times, or else names. Without the column there is one period, 1."""
     if column not in table.frame or table.frame.empty:
         return pd.Series(np.ones(len(table.frame), dtype=int), index=table.frame.index)
-    text = table.text(column)
-    if (text == "").any():
-        table.fail(text.index[text == ""][0], column, "the cell is empty. Name the period, or remove the row.")
+    text = table.names(column, "period")
     codes, labels = pd.factorize(text)
     whole = (distinct := pd.Series(labels)).str.fullmatch(r"\d{1,15}([.,]0+)?").all()
     if (column == "time" or not whole) and _are_serial(distinct):

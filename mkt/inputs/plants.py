@@ -79,8 +79,7 @@ def read_plants(path: Path, dialect: Dialect) -> PlantList:
     if unused := table.unused((*REQUIRED, *optional, *SWITCHES, *layout.used)):
         notes.append(f"{path.name}: did not use the columns {', '.join(unused)}.")
     names = table.text("name").map(tidy)
-    if (names == "").any():
-        table.fail(names.index[names == ""][0], "name", "the cell is empty. Name the plant, or remove the row.")
+    table.refuse(names == "", "name", "the cell is empty. Name the plant, or remove the row.")
     numbers = _numbers(table, [*(column for column in NUMBERS if column in table.frame), *layout.numbers])
     _refuse_totals(table, names, numbers["capacity"])
     found = layout.read(numbers)
@@ -161,6 +160,7 @@ def _in_service(table: Table) -> tuple[Table, list[str]]:
         if idle.any():
             table = table.only(~idle)
             notes.append(f"{table.path.name}: left out the plants that are not active: {idle.sum():,}.")
-    if "sign" in table.frame and (wrong := table.numbers(["sign"])["sign"].fillna(1) != 1).any():
-        table.fail(wrong.index[wrong][0], "sign", "must be 1. Write a load as demand or as a buyer, and all in MW.")
+    if "sign" in table.frame:
+        signs = table.numbers(["sign"])["sign"].fillna(1)
+        table.refuse(signs != 1, "sign", "must be 1. Write a load as demand or as a buyer, and all in MW.")
     return table, notes

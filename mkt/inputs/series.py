@@ -21,7 +21,7 @@ from mkt.inputs.cells import MOMENT, CellError, Dialect, moments, serial_days
 from mkt.inputs.grid import CellGrid, check_size, grids
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.names import tidy
-from mkt.inputs.table import MOST_MEGABYTES, UNIT, Table, below_header, column_name, timed_parquet
+from mkt.inputs.table import MOST_MEGABYTES, UNIT, Table, below_header, column_name, parquet_frame
 from mkt.inputs.text import decode, digest, read_bytes
 
 Times: TypeAlias = NDArray[np.datetime64]
@@ -143,7 +143,7 @@ def without_unit(name: str) -> str:
 def read_series(path: Path, dialect: Dialect) -> SeriesTable:
     content, delimiter = read_bytes(path, MOST_MEGABYTES), None
     if content.startswith(b"PAR1"):
-        frame = timed_parquet(content, path)
+        frame = parquet_frame(content, path, time_index=True)
         names = [_label(cell) for cell in frame.columns]
         if (place := _time_place(names)) is None:
             raise _no_time_column(path)

@@ -97,7 +97,7 @@ class Layout:
             found = (_assume if self.tool == "ASSUME" else _pypsa)(self.table, numbers, found)
         if "efficiency" in numbers and "fuel" not in self.table.frame:
             fix = "Give a store's losses as charge_efficiency and discharge_efficiency, and leave this empty."
-            _refuse(self.table, found.stores & (numbers["efficiency"] < 1), "efficiency", f"is that of a fuel. {fix}")
+            self.table.refuse(found.stores & (numbers["efficiency"] < 1), "efficiency", f"is that of a fuel. {fix}")
         return found
 
 
@@ -114,11 +114,6 @@ class StoreColumns:
 
 def _named_for_stores(table: Table) -> bool:
     return table.spelt["capacity"] == "p_nom" and bare_stem(table.packed_as or table.path).casefold() == "storage_units"
-
-
-def _refuse(table: Table, wrong: pd.Series, column: str, problem: str) -> None:
-    if wrong.any():
-        table.fail(wrong.index[wrong][0], column, problem)
 
 
 def _refuse_twice(table: Table, origins: dict[str, str]) -> None:
@@ -147,8 +142,8 @@ def _assume(table: Table, numbers: pd.DataFrame, own: StoreColumns) -> StoreColu
         notes.append(f"{name}: as in ASSUME, capacity is MWh and {DISCHARGE} is MW.")
     shares = numbers.reindex(columns=["min_soc", "max_soc", "initial_soc"]).fillna({"min_soc": 0.0, "max_soc": 1.0})
     least, most, first = (values for _, values in shares.items())
-    _refuse(table, most < least, "max_soc", "is below min_soc. Raise it.")
-    _refuse(table, (first < least) | (first > most), "initial_soc", "must lie between min_soc and max_soc.")
+    table.refuse(most < least, "max_soc", "is below min_soc. Raise it.")
+    table.refuse((first < least) | (first > most), "initial_soc", "must lie between min_soc and max_soc.")
     keys["initial"] = keys["initial"].fillna(keys["energy"] * (first - least))
     keys["energy"] *= most - least
     if "max_power_charge" in numbers:  # ASSUME's files have either sign
@@ -170,12 +165,12 @@ def _pypsa(table: Table, numbers: pd.DataFrame, own: StoreColumns) -> StoreColum
     stores |= numbers["max_hours"] > 0 if "max_hours" in numbers else True
     absent = {column: PYPSA_DEFAULTS[column] for key, column in origins.items() if not {key, column} & set(numbers)}
     given = numbers.assign(**absent).reindex(columns=list(PYPSA)).where(stores, axis=0)
-    _refuse(table, given["p_min_pu"] > 0, "p_min_pu", "a store cannot be made to run. Give 0, or less for charging.")
+    table.refuse(given["p_min_pu"] > 0, "p_min_pu", "a store cannot be made to run. Give 0, or less for charging.")
     first, notes = given["state_of_charge_initial"], []
     if CYCLIC in table.frame:
         words = table.text(CYCLIC).str.casefold()
         cyclic = words.isin(("true", "yes", "1", "1.0"))
-        _refuse(table, ~cyclic & ~words.isin(("false", "no", "0", "0.0", "")), CYCLIC, "is neither true nor false.")
+        table.refuse(~cyclic & ~words.isin(("false", "no", "0", "0.0", "")), CYCLIC, "is neither true nor false.")
         first = first.mask(cyclic)
         if cyclic.any():
             notes.append(

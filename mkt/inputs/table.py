@@ -69,6 +69,11 @@ class Table:
     def fail(self, line: int, column: str, problem: str) -> NoReturn:
         raise InputError(f"{self.place(line, column)}: {problem}")
 
+    def refuse(self, wrong: pd.Series, column: str, problem: str) -> None:
+        """Fail at the first line that is `wrong`, if any is."""
+        if wrong.any():
+            self.fail(wrong.index[wrong][0], column, problem)
+
     def only(self, rows: pd.Series) -> "Table":
         return replace(self, frame=self.frame[rows])
 
@@ -78,6 +83,12 @@ class Table:
     def text(self, column: str) -> pd.Series:
         """Names. A spreadsheet stores the name 1 as the number 1.0."""
         return self._convert(column, lambda cell: f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip(), "")
+
+    def names(self, column: str, what: str) -> pd.Series:
+        """As `text`, where every row needs one."""
+        names = self.text(column)
+        self.refuse(names == "", column, f"the cell is empty. Name the {what}, or remove the row.")
+        return names
 
     def numbers(self, columns: Sequence[str]) -> pd.DataFrame:
         """Columns that share one decimal mark. Empty cells are NaN."""
@@ -197,7 +208,7 @@ def read_table(
     if most_hours is not None:
         check_hours(content, path, required, most_hours)
     parquet = content[:4] == b"PAR1"
-    frame, delimiter = (_parquet(content, path), None) if parquet else _find(content, path, required, aliases)
+    frame, delimiter = (parquet_frame(content, path), None) if parquet else _find(content, path, required, aliases)
     written = _names(frame.columns, [*required, *optional])
     frame.columns = _names(written, [*required, *optional], aliases)
     _check_columns(list(frame.columns), path, required, optional)
@@ -260,12 +271,8 @@ def _time_column(content: bytes, path: Path, required: Sequence[str], fewest: in
         yield from (batch[0] for batch in reader)
 
 
-def timed_parquet(content: bytes, path: Path) -> pd.DataFrame:
-    """An index of times becomes the column `time`, whatever its name."""
-    return _parquet(content, path, time_index=True)
-
-
-def _parquet(content: bytes, path: Path, *, time_index: bool = False) -> pd.DataFrame:
+def parquet_frame(content: bytes, path: Path, *, time_index: bool = False) -> pd.DataFrame:
+    """With `time_index`, an index of times becomes the column `time`, whatever its name."""
     try:
         file = pq.ParquetFile(pa.BufferReader(content))
         check_size(file.metadata.num_rows, file.metadata.num_columns, path)

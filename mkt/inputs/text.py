@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -21,18 +22,12 @@ STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(by
 
 def expanded(name: str | Path) -> Path:
     """A path with a leading ~ expanded. One that names no user, such as Excel's ~$book.xlsx, stays as it is."""
-    try:
-        return Path(name).expanduser()
-    except RuntimeError:
-        return Path(name)
+    return Path(os.path.expanduser(Path(name)))  # noqa: PTH111 - Path.expanduser raises on such a name
 
 
 def is_file(path: Path) -> bool:
     """Unlike `Path.is_file`, also false for a name that is too long or lies in a closed folder."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:

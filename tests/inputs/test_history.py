@@ -58,7 +58,7 @@ def test_too_many_hours_are_refused_before_the_cells_are_read(read, monkeypatch,
     monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 600)
     assert read(content, ["NO"]).sizes["time"] == 600
     monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 300)
-    for reader in ("_find", "_parquet"):
+    for reader in ("_find", "parquet_frame"):
         monkeypatch.delattr(f"mkt.inputs.table.{reader}")
     with pytest.raises(InputError, match="limit of 300 hours"):
         read(content, ["NO"])

@@ -8,7 +8,7 @@ from mkt.case.checks.common import Mistakes, refers
 from mkt.case.reading.source import Mistake
 from mkt.case.schema.case import Case
 from mkt.case.schema.series import BY_NODE, BY_STORE, KINDS, FileColumn, Kind
-from mkt.case.units import CO2, MergedUnit, merged_units
+from mkt.case.units import CO2, MergedUnit, merged_units, payers
 from mkt.errors import suggest
 from mkt.inputs.names import Names, folded
 
@@ -54,20 +54,14 @@ def problems(case: Case, units: list[MergedUnit]) -> Mistakes:
 
 def _unpriced(fuels: list[str], units: list[MergedUnit]) -> Mistakes:
     """Each fuel once."""
-    settled = set(map(folded, fuels))
-    for unit in (unit for unit in units if "cost" not in unit.values):
-        for fuel, key in (
-            (unit.fuel, "fuel"),
-            (CO2 if unit.values.get("emission_factor") else None, "emission_factor"),
-        ):
-            if fuel and fuel not in settled:
-                settled.add(fuel)
-                yield Mistake(unit.keys[key], no_price(fuel, fuels), rests_on=(("series", "fuel_prices"),))
+    priced = set(map(folded, fuels))
+    for fuel, key in payers(unit for unit in units if "cost" not in unit.values).items():
+        if fuel not in priced:
+            yield Mistake(key, no_price(fuel, fuels), rests_on=(("series", "fuel_prices"),))
 
 
 def unused_fuels(case: Case) -> list[str]:
-    units = merged_units(case) if case.over_time.entries("fuel_prices") else []
-    needed = {unit.fuel for unit in units} | {CO2 for unit in units if unit.values.get("emission_factor")}
+    needed = payers(merged_units(case)) if case.over_time.entries("fuel_prices") else {}
     unused = [fuel for fuel in case.over_time.entries("fuel_prices") if folded(fuel) not in needed]
     return [f"series.fuel_prices: no unit needs the prices of {', '.join(unused)}."] * bool(unused)
 

@@ -39,13 +39,11 @@ class NetworkFile:
         self._path, self._case, self._counts = path, case, Counter[str]()
         self._matrices, self._unread, self.sha256 = read_matpower(path)
         buses = self._matrices["bus"].values
-        self._names = {number: f"{number:.15g}" for number in buses[:, BUS]}
-        if len(self._names) < len(buses):
-            self._fail(
-                "bus",
-                int(np.setdiff1d(np.arange(len(buses)), np.unique(buses[:, BUS], return_index=True)[1])[0]),
-                "this bus number is used twice.",
-            )
+        self._names: dict[float, str] = {}
+        for row, number in enumerate(buses[:, BUS]):
+            if number in self._names:
+                self._fail("bus", row, "this bus number is used twice.")
+            self._names[number] = f"{number:.15g}"
         self._isolated = set(buses[buses[:, BUS_TYPE] == ISOLATED, BUS])
 
     def merged(self) -> Case:

@@ -30,7 +30,7 @@ class Plants:
                 if plant.name in units or plant.name in generators:
                     other = source.places.get(("units", plant.name), "the network file")
                     table.fail(plant.line, "name", f"'{plant.name}' is also the name in {other}. Rename or remove one.")
-                own = {key: value for key, value in self._written.units.get(plant.name, ()) if value is not None}
+                own = _stated(self._written.units.get(plant.name))
                 keys = dict(plant.keys)
                 if "technology" in keys:
                     if not known.find(keys["technology"]):
@@ -41,8 +41,7 @@ class Plants:
                 if plant.is_store or technology.storage or "storage" in own:
                     stores.append(plant.name)
                     _add_storage(found, plant, own, technology, source)
-                    stated = {key for key, value in technology if value is not None} | keys.keys() | own.keys()
-                    if not stated & {"cost", "fuel"} and "cost" not in table.frame:
+                    if {"cost", "fuel"}.isdisjoint(_stated(technology) | keys | own) and "cost" not in table.frame:
                         keys["cost"] = keys.pop("variable_cost", 0.0)
                         free += [plant.name] * (keys["cost"] == 0)
                 if _keep_one_cost(keys, own, technology):
@@ -51,7 +50,7 @@ class Plants:
                     keys["node"] = nodes.find(keys["node"]) or keys["node"]
                 elif len(case.nodes) == 1 and technology.node is None:
                     keys["node"] = case.nodes[0]
-                given = {key: value for key, value in technology if value is not None} | keys | own
+                given = _stated(technology) | keys | own
                 if "fuel" in keys | own and "cost" not in own:
                     given.pop("cost", None)
                 _refuse_gaps(found, plant, given)
@@ -80,10 +79,14 @@ class Plants:
         return case
 
 
+def _stated(section: Technology | Storage | None) -> dict[str, Any]:
+    return {key: value for key, value in section or () if value is not None}
+
+
 def _add_storage(found: PlantList, plant: Plant, own: dict[str, Any], technology: Technology, source: Source) -> None:
     """Puts the row's storage cells under the keys in `own`. An empty cell is not read as no charging or no loss."""
-    written = {key: value for key, value in own.get("storage", ()) if value is not None}
-    given = {key: value for key, value in technology.storage or () if value is not None} | plant.storage | written
+    written = _stated(own.get("storage"))
+    given = _stated(technology.storage) | plant.storage | written
     needed = {"energy": "Give the MWh that it holds.", "charge": "Write 0 for a reservoir."}
     needed |= dict.fromkeys(["charge_efficiency"] * bool(given.get("charge")), "Write 1 if it loses nothing.")
     for key in (key for key in needed if key not in given):

@@ -12,7 +12,7 @@ from mkt.case.checks.series import no_price, store_range
 from mkt.case.reading.source import Key, Mistake, Source
 from mkt.case.schema.case import Case
 from mkt.case.schema.series import BY_STORE, FileColumn, Kind
-from mkt.case.units import CO2, MergedUnit, merged_units
+from mkt.case.units import MergedUnit, merged_units, payers
 from mkt.errors import InputError, listed, suggest
 from mkt.inputs.cells import Dialect
 from mkt.inputs.names import Names
@@ -90,20 +90,10 @@ class SeriesReader:
 
     def _known(self, kind: Kind) -> tuple[str, Sequence[str]]:
         if kind == "fuel_prices":
-            return "fuel", list(self._payers())
+            return "fuel", list(payers(self._units.values()))
         if kind in BY_STORE:
             return "storage unit", self._case.stores
         return ("unit", list(self._case.units)) if kind == "available" else ("node", self._case.nodes)
-
-    def _payers(self) -> dict[str, Key]:
-        """For each fuel, the first place that makes its price necessary."""
-        payers: dict[str, Key] = {}
-        for unit in merged_units(self._case):
-            if unit.fuel:
-                payers.setdefault(unit.fuel, unit.keys["fuel"])
-            if unit.values.get("emission_factor"):
-                payers.setdefault(CO2, unit.keys["emission_factor"])
-        return payers
 
     def _joined(self, kind: Kind) -> dict[str, Entry]:
         series, (what, known) = self._case.over_time, self._known(kind)
@@ -132,7 +122,7 @@ class SeriesReader:
         if kind == "fuel_prices":
             unpriced = [
                 Mistake(key, no_price(fuel, unused, f" in {path.name}"))
-                for fuel, key in self._payers().items()
+                for fuel, key in payers(self._units.values()).items()
                 if fuel not in chosen
             ]
             if unpriced:

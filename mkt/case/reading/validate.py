@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 
 from mkt.case.checks.common import MOST_SCENARIOS
 from mkt.case.reading.source import Key, Mistake, Source, overlap, parse
-from mkt.case.schema.gates import without_tags
+from mkt.case.schema.gates import TAGS
 from mkt.case.schema.series import FORMS
 from mkt.errors import suggest
 from mkt.inputs.text import decode, digest, read_bytes
@@ -86,7 +86,8 @@ def _without(data: Any, aside: set[Key], key: Key) -> Any:
 
 def _key(details: ErrorDetails) -> Key:
     place = tuple(part for part in details["loc"] if part not in FORMS)
-    return without_tags(place[:-1] if place[-1:] == ("[key]",) else place)
+    place = place[:-1] if place[-1:] == ("[key]",) else place
+    return tuple(part for part in place if part not in TAGS)
 
 
 def _problem(details: ErrorDetails, schema: type[BaseModel]) -> Mistake:

@@ -1,6 +1,6 @@
 """The keys of the `gates` section."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Tag
 
@@ -116,7 +116,3 @@ class Gates(Section):
     """What is settled after the last gate."""
     fresh_draws: Count = 200
     """Where the tree is drawn: how many new paths the first gate's offer is scored on."""
-
-
-def without_tags(key: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(part for part in key if part not in TAGS)

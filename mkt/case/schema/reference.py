@@ -49,20 +49,15 @@ def reference() -> str:
     for name, _, section in queue:
         lines += ["", f"## {', '.join(places[name])}", "", "| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for key, value in section["properties"].items():
-            default = value.get("default")
-            shown = (
-                "required"
-                if key in section.get("required", ())
-                else ""
-                if default is None or isinstance(default, dict) or default == []
-                else f"`{_plain(default)}`"
-            )
+            shown = "required" if key in section.get("required", ()) else _default(value.get("default"))
             lines.append(f"| `{key}` | {_kind(value)} | {shown} | {' '.join(value.get('description', '').split())} |")
     return "\n".join(lines) + "\n"
 
 
-def _plain(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else json.dumps(value).replace('"', "")
+def _default(value: Any) -> str:
+    if value is None or isinstance(value, dict) or value == []:
+        return ""
+    return f"`{value:g}`" if isinstance(value, float) else f"`{json.dumps(value)}`".replace('"', "")
 
 
 def _sections(schema: Schema, suffix: str = "") -> Iterator[tuple[str, str]]:
@@ -89,8 +84,6 @@ def _kind(schema: Schema) -> str:
         return f"list of {_kind(schema['items'])}"
     if schema["type"] == "object":
         return f"name: {_kind(schema['additionalProperties'])}"
-    return (
-        "text"
-        if "string" in schema["type"]
-        else {"integer": "whole number", "boolean": "`true`, `false`"}.get(schema["type"], "number")
-    )
+    if "string" in schema["type"]:
+        return "text"
+    return {"integer": "whole number", "boolean": "`true`, `false`"}.get(schema["type"], "number")

@@ -6,11 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from mkt.inputs.exports.areas import area_of
-from mkt.inputs.exports.series import Export, ImportedSeries, SeriesName, weather
-from mkt.inputs.exports.sheet import Sheet, unique, zones_of
+from mkt.inputs.exports.series import Export, SeriesName, weather
+from mkt.inputs.exports.sheet import Sheet, unique
 from mkt.inputs.exports.units import MW, MWH, WrittenUnit, per_mwh
 from mkt.inputs.lengths import row_minutes
-from mkt.inputs.table import Table
 
 KIND = "Energinet"
 CLOCKS = ("hourutc", "timeutc", "minutes5utc")
@@ -53,7 +52,7 @@ def read(sheet: Sheet) -> Export | None:
     sums: Sums = {("forecastdayahead",): ("", "", MW)} if forecasts else _sums(set(plain))
     sheet.refuse_repeats([name for name in plain if any(name in columns for columns in sums)])
     sums = {tuple(spelt[name] for name in columns): meaning for columns, meaning in sums.items()}
-    values, areas = table.numbers([name for columns in sums for name in columns]), zones_of(table, "pricearea")
+    values, areas = table.numbers([name for columns in sums for name in columns]), table.names("pricearea", "area")
     # The data sets of prices that have TimeUTC are all by the quarter-hour.
     quarters = clock == "timeutc" and any(unit.currency for *_, unit in sums.values())
     series, others = [], []
@@ -65,7 +64,9 @@ def read(sheet: Sheet) -> Export | None:
         )
         for columns, (quantity, part, unit) in sums.items():
             if name := weather(kind, area, forecast=True) if forecasts else SeriesName(quantity, area, part):
-                series += _added(sheet, table, times, values[list(columns)], name, minutes, unit)
+                total = _total(values.loc[times.index, list(columns)])
+                found = sheet.periods.series(table, times, total, {columns[0]: name}, minutes, {columns[0]: unit})
+                series += [replace(one, columns=columns) for one in found]
             else:
                 others.append(kind)
     export = sheet.export(KIND, table, series, KEYS)
@@ -80,17 +81,6 @@ def _sums(header: set[str]) -> Sums:
     return sums
 
 
-def _added(
-    sheet: Sheet,
-    table: Table,
-    times: pd.Series,
-    parts: pd.DataFrame,
-    name: SeriesName,
-    minutes: pd.Series | None,
-    unit: WrittenUnit,
-) -> list[ImportedSeries]:
+def _total(parts: pd.DataFrame) -> pd.DataFrame:
     """A class of plants that is empty throughout does not exist in the area."""
-    parts, first = parts.loc[times.index], parts.columns[0]
-    total = parts.dropna(axis=1, how="all").sum(axis=1, skipna=False, min_count=1).to_frame(first)
-    found = sheet.periods.series(table, times, total, {first: name}, minutes, {first: unit})
-    return [replace(one, columns=tuple(parts)) for one in found]
+    return parts.dropna(axis=1, how="all").sum(axis=1, skipna=False, min_count=1).to_frame(parts.columns[0])

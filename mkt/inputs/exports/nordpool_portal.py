@@ -6,7 +6,7 @@ import pandas as pd
 
 from mkt.errors import InputError
 from mkt.inputs.exports.series import Export, SeriesName, intraday_auction
-from mkt.inputs.exports.sheet import TOO_LONG, Sheet, spans, with_values, zone_in
+from mkt.inputs.exports.sheet import TOO_LONG, Sheet, spans, unique, with_values, zone_in
 
 KIND = "Nord Pool portal"
 MEASURES = {
@@ -24,7 +24,7 @@ MEASURES = {
 
 
 def read(sheet: Sheet) -> Export | None:
-    header = sheet.unique_header
+    header = unique(sheet.header)
     bare = {cell.casefold().partition(" (")[0]: cell for cell in header}
     if not ((start := bare.get("delivery start")) and (end := bare.get("delivery end"))):
         return None

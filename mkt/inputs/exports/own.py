@@ -8,7 +8,6 @@ import pyarrow.parquet as pq
 
 from mkt.inputs.cells import Dialect
 from mkt.inputs.exports.series import Export, Resampler, SeriesName
-from mkt.inputs.exports.sheet import zones_of
 from mkt.inputs.grid import CellGrid
 from mkt.inputs.history import KEYS, MOST_HOURS, PRICES, VOLUMES
 from mkt.inputs.lengths import row_minutes
@@ -16,28 +15,20 @@ from mkt.inputs.table import column_name, read_table
 
 
 def read(content: bytes, readings: list[CellGrid], path: Path, dialect: Dialect, periods: Resampler) -> Export | None:
-    if not content.startswith(b"PAR1") and not any(
-        set(KEYS) <= set(map(column_name, row)) for grid in readings for row in grid.head
-    ):
-        return None
+    headers = [row for grid in readings for row in grid.head]
     if content.startswith(b"PAR1"):  # it may be any table
         try:
-            names = pq.read_schema(pa.BufferReader(content)).names
+            headers = [pq.read_schema(pa.BufferReader(content)).names]
         except (pa.ArrowException, ValueError, OSError):
             return Export(path, "not a table", [], ["not a readable Parquet file"])
-        if not set(KEYS) <= set(map(column_name, names)):
-            return None
+    if not any(set(KEYS) <= set(map(column_name, header)) for header in headers):
+        return None
     table = replace(read_table(path, KEYS, (*VOLUMES, *PRICES), dialect, MOST_HOURS), among_others=True)
-    columns, nodes, series = [name for name in (*VOLUMES, *PRICES) if name in table.frame], zones_of(table, "node"), []
+    columns = [name for name in (*VOLUMES, *PRICES) if name in table.frame]
+    nodes, series = table.names("node", "area"), []
     values = table.numbers(columns)
     for node, times in table.times("time", nodes).groupby(nodes, sort=False):
-        series += periods.series(
-            table,
-            times,
-            values,
-            {name: SeriesName(name, str(node)) for name in columns},
-            row_minutes(times),
-            keep_zeros=True,
-        )
+        names = {name: SeriesName(name, str(node)) for name in columns}
+        series += periods.series(table, times, values, names, row_minutes(times), keep_zeros=True)
     unused = [name for name in table.frame if name not in (*KEYS, *columns)]
     return Export(path, "history table", series, [f"left out the columns {', '.join(unused)}"] * bool(unused), unused)

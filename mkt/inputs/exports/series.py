@@ -38,9 +38,7 @@ class Export:
     series: list[ImportedSeries]
     remarks: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)  # what holds numbers, and is in no series
-    no_plants: list[ImportedSeries] = field(
-        default_factory=list
-    )  # zeros where the file says that no output is expected
+    no_plants: list[ImportedSeries] = field(default_factory=list)  # zeros where the file expects no output
 
 
 def weather(label: str, zone: str, *, forecast: bool) -> SeriesName | None:

@@ -77,10 +77,6 @@ class Sheet:
             if labels.count(label) > 1:
                 raise InputError(f"{self.path}: the column '{label}' appears twice. Remove one.")
 
-    @property
-    def unique_header(self) -> list[str]:
-        return unique(self.header)
-
 
 def unique(names: list[str]) -> list[str]:
     """A name that comes again gives way to the column's number."""
@@ -93,13 +89,6 @@ def zone_in(text: str) -> str | None:
     """The time zone that a label such as `(CET/CEST)` names."""
     found = re.search(rf"\(({'|'.join(ZONES)})(/\w+)?\)", text.upper())
     return ZONES[found[1]] if found else None
-
-
-def zones_of(table: Table, column: str) -> pd.Series:
-    zones = table.text(column)
-    if (zones == "").any():
-        table.fail(zones.index[zones == ""][0], column, "the cell is empty. Name the area, or remove the row.")
-    return zones
 
 
 def clock_times(table: Table, column: str) -> pd.Series:

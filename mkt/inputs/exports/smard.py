@@ -9,7 +9,7 @@ import pandas as pd
 
 from mkt.inputs.exports.areas import known_area
 from mkt.inputs.exports.series import Export, SeriesName, weather
-from mkt.inputs.exports.sheet import TOO_LONG, Sheet, clock_times, far_apart, with_values
+from mkt.inputs.exports.sheet import TOO_LONG, Sheet, clock_times, far_apart, unique, with_values
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import Table
 
@@ -31,7 +31,7 @@ MINUTES_A_DAY = 24 * 60
 
 
 def read(sheet: Sheet) -> Export | None:
-    header = sheet.unique_header
+    header = unique(sheet.header)
     clocks = {ours: cell for cell in header for ours, theirs in CLOCKS.items() if cell.casefold() in theirs}
     headings = {cell: found for cell in header if (found := re.fullmatch(HEADING, cell.casefold()))}
     if not headings or not ("start" in clocks or {"day", "from"} <= set(clocks)):

@@ -8,7 +8,7 @@ import pandas as pd
 from mkt.inputs.exports.areas import area_in, area_of
 from mkt.inputs.exports.entsoe.auctions import OTHER_AUCTION, maybe_local
 from mkt.inputs.exports.series import Export, Resampler, SeriesName, weather
-from mkt.inputs.exports.sheet import OFFSETS, TOO_LONG, Sheet, holds_numbers, spans, with_values, zone_in, zones_of
+from mkt.inputs.exports.sheet import OFFSETS, TOO_LONG, Sheet, holds_numbers, spans, unique, with_values, zone_in
 from mkt.inputs.exports.units import WrittenUnit, unit_of
 from mkt.inputs.table import Table
 
@@ -26,7 +26,7 @@ NOT_EXPECTED = "n/e"  # unlike N/A, which is a value that is missing
 
 
 def read(sheet: Sheet) -> Export | None:
-    header = sheet.unique_header
+    header = unique(sheet.header)
     spelt = {name.casefold(): name for name in header}
     clock = next((name for name in header if re.fullmatch(r"(?i)mtu( \(.*\))?|time \(.*\)", name)), None)
     if clock is None or len(header) < 2 or "node" in spelt:
@@ -128,7 +128,7 @@ def _currencies(
 def _areas(sheet: Sheet, table: Table, spelt: dict[str, str]) -> pd.Series:
     """From the column of that name, or else from a heading that is only an area."""
     if "area" in spelt:
-        labels = zones_of(table, spelt["area"])
+        labels = table.names(spelt["area"], "area")
         return labels.map({label: area_of(label) for label in set(labels)})
     alone = [area for name in sheet.header if "[" not in name and (area := area_in(name))]
     return pd.Series(alone[0] if alone else "", index=table.frame.index)
