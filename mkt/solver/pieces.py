@@ -65,11 +65,9 @@ class _BranchAndBound:
     def run(self) -> Best:
         """Dive from the best open node to a leaf, again and again."""
         pieces, end = self._pieces, time.perf_counter() + deadline.seconds_left(self._limits.seconds)
-        root = SearchNode(
-            -np.inf, pieces.box, np.full(len(pieces.box), np.inf), np.argsort(pieces.group, kind="stable")
-        )
+        alive = np.argsort(pieces.group, kind="stable")
+        children = [SearchNode(-np.inf, pieces.box, np.full(len(pieces.box), np.inf), alive)]
         waiting: list[SearchNode] = []
-        children = [root]
         for _ in range(NODES_PER_GROUP * len(pieces.groups)):
             if not (children or waiting) or time.perf_counter() > end:
                 break
@@ -143,9 +141,8 @@ class _BranchAndBound:
             hull = pieces.hull(alive, first, box)
             if vertices is not None:
                 plane = pieces.parts[0]
-                hull[plane] = np.minimum(
-                    hull[plane], vertices.forms.max(axis=1) + NODE_EXCESS * pieces.tolerance[plane]
-                )
+                reached = vertices.forms.max(axis=1) + NODE_EXCESS * pieces.tolerance[plane]
+                hull[plane] = np.minimum(hull[plane], reached)
             if (hull >= box - pieces.tolerance).all():
                 break
             box, checked = hull, box
@@ -188,13 +185,12 @@ class _BranchAndBound:
             if (starts := self._pieces.starts(self._pieces.group[alive[left]])) is None:
                 return left[:0]
             with_it = np.maximum.reduceat(paired, starts).sum(axis=0)
-            if (kept := with_it > self._cutoff).all():
+            if (kept := self._promising(with_it)).all():
                 if dived or self._dives <= 0:
                     return left
                 dived, self._dives = True, self._dives - 1
                 self._dive(alive[left], paired, starts, with_it)
                 continue
-            self._bound = float(with_it.max(where=~kept, initial=self._bound))
             left, paired = left[kept], paired.compress(kept, 0).compress(kept, 1)
 
     def _dive(self, alive: Ints, paired: Floats, starts: Ints, with_it: Floats) -> None:
@@ -229,9 +225,8 @@ class _BranchAndBound:
         if (clashing := apart | (inside < wanted)).any():
             return self._split_at_a_side(node, sides, clashing)
         settled, slopes = np.bincount(node.group) == 1, pieces.slopes[node.alive]
-        alike = (
-            np.maximum.reduceat(np.abs(slopes - slopes[node.starts][node.group]).max(axis=1), node.starts) <= SAME_SLOPE
-        )
+        unlike = np.abs(slopes - slopes[node.starts][node.group]).max(axis=1)
+        alike = np.maximum.reduceat(unlike, node.starts) <= SAME_SLOPE
         if alike.any():  # these groups' slopes can be added before bounding
             above = np.maximum.reduceat(pieces.base[node.alive], node.starts) - pieces.base[leaders]
             finer = pieces.highest(leaders[alike], np.vstack([node.box, sides[settled]]).min(axis=0))[1]

@@ -45,9 +45,8 @@ def _in_turn(problem: Problem, options: SearchOptions) -> Response:
     if not MONOTONE.covers(problem.system) and problem.free[0] and problem.sizes[1:].any():
         return _unproven(problem, play)  # with loop flows the intraday value may peak where the search rules that out
     most = max(bound, play.profit)
-    response = Response(
-        problem, play, most, _bound_on_all(problem, options, play, most) if options.cross_check else most
-    )
+    on_all = _bound_on_all(problem, options, play, most) if options.cross_check else most
+    response = Response(problem, play, most, on_all)
     return replace(response, finished=response.proven)
 
 
@@ -73,10 +72,11 @@ def _joint(problem: Problem, options: SearchOptions) -> Response:
         with deadline.within(deadline.seconds_left() / 2):
             first = or_at_cost(best_curves, in_turn, replace(options, cross_check=False))
     start = first.play.offers
-    if options.cross_check or len(problem.scenarios) <= PLANNING_SCENARIOS:
-        effort = 1.0 if options.cross_check else PLANNING_EFFORT
-        return _unproven(problem, joint.good_curves(problem, start, effort, robust=options.robust))
-    return _on_sample(problem, first, options)
+    if not options.cross_check and len(problem.scenarios) > PLANNING_SCENARIOS:
+        problem, rows = planning_sample(problem)
+        start = start.some(rows)
+    effort = 1.0 if options.cross_check else PLANNING_EFFORT
+    return _unproven(problem, joint.good_curves(problem, start, effort, robust=options.robust))
 
 
 def planning_sample(problem: Problem) -> tuple[Problem, Ints]:
@@ -91,12 +91,6 @@ def planning_sample(problem: Problem) -> tuple[Problem, Ints]:
         rows.append(alike[np.searchsorted(share, places[(number * 5 + 2) % PLANNING_SCENARIOS])])
     some = replace(scenarios.some(np.array(rows)), probability=np.full(len(rows), 1 / len(rows)))
     return problem.within(Clearing(problem.system, TOGETHER, some), np.array(rows)), np.array(rows)
-
-
-def _on_sample(problem: Problem, first: Response, options: SearchOptions) -> Response:
-    sample, rows = planning_sample(problem)
-    play = joint.good_curves(sample, first.play.offers.some(rows), PLANNING_EFFORT, robust=options.robust)
-    return _unproven(sample, play)
 
 
 def _unproven(problem: Problem, play: Play) -> Response:

@@ -32,9 +32,8 @@ def nearest_to_cost(choice: CurveProblem, found: Crossings) -> list[CurveSteps]:
     price = np.clip(cost, np.minimum(low, now), np.maximum(high, np.where(np.isfinite(now), now, high)))
     price, limit = np.maximum.accumulate(price, axis=1), np.full(price.shape, lattice.ends[1])
     if ceiling:
-        limit = np.minimum(
-            limit, lattice.at_most(take(ceiling.cost, ceiling.plant(ends - sizes + lattice.same_volume)))
-        )
+        dearest = take(ceiling.cost, ceiling.plant(ends - sizes + lattice.same_volume))
+        limit = np.minimum(limit, lattice.at_most(dearest))
     price = np.where(price <= limit + lattice.same_price, price, np.where(limit >= low, np.minimum(limit, now), now))
     price = np.maximum.accumulate(price, axis=1)
     return [merged(price[row, kept], ends[row, kept]) for row, kept in enumerate(np.isfinite(price) & (sizes > 0))]

@@ -19,9 +19,7 @@ from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids, Curve
 from mkt.market.clearing.auction import Auction
 from mkt.market.clearing.staircase import Staircase
 
-ValuedGrids = tuple[
-    Floats, list[tuple[Ints, StepGrid]]
-]  # the values, and the grids on which some of the problems got them
+ValuedGrids = tuple[Floats, list[tuple[Ints, StepGrid]]]  # values, and the grids on which some problems got them
 
 
 class Outlooks:
@@ -94,25 +92,18 @@ class Intraday:
         system, rows, plants = problem.system, outlooks.members[which], problem.system.blocks.some(blocks)
         self.chance, self._costs = outlooks.chance[which], SELLS * plants.costs
         self.room = plants.room(schedule[:, system.matrices.offer_columns[DAY_AHEAD, blocks]], plants.capacity)
-        others, node, reach = (
-            bids.without(blocks, UP, DOWN),
-            int(plants.node[0]),
-            1 + 1.01 * float(plants.capacity.sum()),
-        )
+        reach = 1 + 1.01 * float(plants.capacity.sum())
         shifted = system.nodes == 1 and not system.blocks.weather_driven.any()  # the members' staircases are parallel
         cleared = rows[:, :1] if shifted else rows
         auction = Auction(system, STAGES[1:], problem.scenarios.some(cleared.ravel()))
-        found = auction.staircase(
-            others.some(cleared.ravel()), schedule.repeat(cleared.shape[1], axis=0), node, -reach, reach
-        )
+        others = bids.without(blocks, UP, DOWN).some(cleared.ravel())
+        found = auction.staircase(others, schedule.repeat(cleared.shape[1], axis=0), int(plants.node[0]), -reach, reach)
         self._levels = np.unique(found.prices if found.prices.strides[0] else found.prices[0])
         # Result × member × level. Parallel staircases have their prices only once.
         self._staircase = Staircase(found.prices.reshape(*cleared.shape, -1), found.volumes.reshape(*cleared.shape, -1))
         if shifted:
-            shift, room = (
-                problem.scenarios.imbalance[rows] - problem.scenarios.imbalance[cleared],
-                self.room.sum(axis=2),
-            )
+            shift = problem.scenarios.imbalance[rows] - problem.scenarios.imbalance[cleared]
+            room = self.room.sum(axis=2)
             least, most = -room[:, 1] - shift.max(axis=(1, 2)), room[:, 0] - shift.min(axis=(1, 2))
             found = within_reach(self._staircase, least, most, np.full(len(rows), -np.inf), system.volume_tolerance)
             self._staircase = Staircase(found.prices, found.volumes + shift)
@@ -155,30 +146,21 @@ class Intraday:
     def choices(self, dearest: tuple[Supply, Supply] | None = None) -> list[list[CurveProblem]]:
         """For each way to keep bids below offers, the two sides. The limit on mark-ups follows the `dearest` plants."""
         markup, lowest = self.problem.firm.max_markup, [side.lowest for side in self._sides]
-        lattices, supplies = [side.lattice for side in self._sides], [side.supply for side in self._sides]
         splits = [lowest]
         if (lowest[0] < -lowest[1]).any():  # a tick below the cost of one side is beyond that of the other
             splits = [[np.maximum(lowest[0], -lowest[1]), lowest[1]], [lowest[0], np.maximum(lowest[1], -lowest[0])]]
-        stairs, chances = [], []
-        for side in self._sides:
+        sides = []
+        for side, plants in zip(self._sides, dearest or [side.supply for side in self._sides], strict=True):
             # Most scenarios leave something on one side only.
             reached = (side.wanted > 0).any(axis=0)
             some = np.flatnonzero(reached) if reached.any() else np.zeros(1, dtype=int)
             whole = Staircase(side.prices[:, some], side.staircase.volumes[:, some])
-            stairs.append(
-                within_reach(whole, 0 * side.lowest, side.supply.total, side.lowest, side.lattice.same_volume)
+            stairs = within_reach(whole, 0 * side.lowest, side.supply.total, side.lowest, side.lattice.same_volume)
+            ceiling = None if markup is None else replace(plants, cost=plants.cost + markup)
+            sides.append(
+                CurveProblem(stairs, self.chance[:, some], side.supply, side.lattice, side.lowest, 0.0, ceiling)
             )
-            chances.append(self.chance[:, some])
-        ceilings = [None if markup is None else replace(one, cost=one.cost + markup) for one in dearest or supplies]
-        return [
-            [
-                CurveProblem(
-                    stairs[side], chances[side], supplies[side], lattices[side], split[side], 0.0, ceilings[side]
-                )
-                for side in (0, 1)
-            ]
-            for split in splits
-        ]
+        return [[replace(side, lowest=low) for side, low in zip(sides, split, strict=True)] for split in splits]
 
     def values(self, dearest: tuple[Supply, Supply] | None = None) -> tuple[Floats, Floats]:
         """By result: the most that the curves earn together, and result × side, the most that each side could."""

@@ -23,9 +23,8 @@ CurveChange = Callable[[Curve], Curve]
 def good_curves(problem: Problem, start: Bids, effort: float, *, robust: bool) -> Play:
     """`start` are the firm's own bids. The changes that most often pay come first."""
     plays = [problem.replayed(offers, robust=robust) for offers in (problem.costs, start)]
-    left = max(LEAST_REPLAYS, int(effort * EFFORT) // (len(problem.scenarios) * len(problem.system.blocks))) - len(
-        plays
-    )
+    replays = int(effort * EFFORT) // (len(problem.scenarios) * len(problem.system.blocks))
+    left = max(LEAST_REPLAYS, replays) - len(plays)
     best, improved = plays[1], True
     while improved:
         improved = False

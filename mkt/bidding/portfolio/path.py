@@ -93,9 +93,8 @@ def quickly(choice: CurveProblem) -> Iterator[tuple[Ints, "StepGrid"]]:
     best = most.max(axis=2, keepdims=True).clip(min=0)
     top = (most >= best) & (np.cumsum(most >= best, axis=2) == 1)
     yield np.arange(len(best)), (first := StepGrid(choice, levels=top))
-    needed = (best - most < (best.sum(axis=(1, 2)) - first.solved[0] - 1e-9)[:, None, None]) & (
-        stairs.volumes[..., :-1] > 0
-    )
+    shortfall = best.sum(axis=(1, 2)) - first.solved[0] - 1e-9
+    needed = (best - most < shortfall[:, None, None]) & (stairs.volumes[..., :-1] > 0)
     needed &= np.diff(stairs.volumes) < 0  # not the padding
     more = (needed & ~top).sum(axis=(1, 2))
     for fewest, largest in pairwise(SIZES):  # one large problem would pad all the others to its size
@@ -165,9 +164,8 @@ class StepGrid:
         """
         count, prices, volumes = len(self.prices), self.prices.shape[1], self.volumes.shape[1]
         weight = self.choice.probability[..., None]
-        holding = np.bincount(self._cells, (weight * riser).ravel(), (prices + 1) * count * volumes).reshape(
-            -1, count, volumes
-        )
+        holding = np.bincount(self._cells, (weight * riser).ravel(), (prices + 1) * count * volumes)
+        holding = holding.reshape(-1, count, volumes)
         # What growing earns is a step function of the volume, which is only spelt out for the price at hand.
         order, lengths = self._growth
         earned = np.zeros(lengths.shape)
@@ -232,11 +230,9 @@ class StepGrid:
         meets = np.concatenate([meets, 0 * meets[..., :1]], axis=2)
         first = (np.hstack([path, path[:, -1:]])[:, None] >= meets).argmax(axis=2)
         before, tread = take(np.hstack([0 * path[:, :1], path]), first), np.minimum(first, path.shape[1] - 1)
-        on_tread, rows, each = (
-            before < take(meets, first[..., None])[..., 0],
-            problems[:, None],
-            np.arange(first.shape[1]),
-        )
+        on_tread = before < take(meets, first[..., None])[..., 0]
+        rows = problems[:, None]
+        each = np.arange(first.shape[1])
         sale = np.where(on_tread, self.tread_sale[rows, each, tread], self.volumes[rows, before])
         paid = np.where(on_tread, self.prices[rows, tread], self._riser_price[rows, each, before])
         found = Crossings(self.prices[problems], self.volumes[rows, path], sale, paid, on_tread)

@@ -13,8 +13,6 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 def take(values: NDArray[Scalar], places: Ints) -> NDArray[Scalar]:
     """Along the last axis; the leading ones agree."""
-    if values.size == values.shape[-1] and places.ndim >= values.ndim:
-        return values.ravel()[places]
     starts = values.shape[-1] * np.arange(prod(values.shape[:-1])).reshape(*values.shape[:-1], 1)
     return np.asarray(values.ravel()[starts + places])
 

@@ -29,9 +29,8 @@ def good_curves(problem: Problem, *, robust: bool) -> Bids:
         bids = bids.changed(problem.own, _improved(first, bids.some(outlooks.first), robust).of(problem.own))
     if problem.free[1] and problem.sizes[1:].any():
         booked = day_ahead_results(problem, outlooks, bids)[outlooks.of_scenario]
-        bids = _improved(
-            problem.within(Clearing(problem.system, INTRADAY_ONLY, problem.scenarios, booked)), bids, robust
-        )
+        second = problem.within(Clearing(problem.system, INTRADAY_ONLY, problem.scenarios, booked))
+        bids = _improved(second, bids, robust)
     return bids
 
 
@@ -72,29 +71,22 @@ def _at_node(problem: Problem, outlooks: Outlooks, play: Play, blocks: Ints, rob
     elsewhere = (problem.sales(play.schedule)[:, 0] * coupled).sum(axis=1)
     for shared in (0.0, 1.0)[: 1 + elsewhere.any()]:
         contract = (problem.contract[:, node] - shared * elsewhere)[outlooks.first]
-        yield [
-            day_ahead.alone(day_ahead.choice_at(problem, outlooks, bids, blocks, contract, robust=robust), blocks).curve
-        ]
+        choice = day_ahead.choice_at(problem, outlooks, bids, blocks, contract, robust=robust)
+        yield [day_ahead.alone(choice, blocks).curve]
 
 
 def _pooled(problem: Problem, outlooks: Outlooks, play: Play, groups: list[Ints], robust: bool) -> Iterator[Curve]:
     """The best curves if all nodes were one, with each MW offered at the node of the plant that would deliver it."""
     system, scenarios = problem.system.as_one_node(problem.scenarios)
     booked = np.zeros((len(scenarios), system.matrices.width))
-    booked[:, system.matrices.offer_columns[DAY_AHEAD]] = play.schedule[
-        :, problem.system.matrices.offer_columns[DAY_AHEAD]
-    ]
+    columns = problem.system.matrices.offer_columns[DAY_AHEAD]
+    booked[:, system.matrices.offer_columns[DAY_AHEAD]] = play.schedule[:, columns]
     pooled = problem.within(Clearing(system, problem.clearing.sessions, scenarios, booked * problem.updating))
-    for curves in _at_node(
-        pooled, outlooks, replace(play, schedule=booked, price=play.price[..., :1]), problem.own, robust
-    ):
+    rooms = problem.blocks.room(play.schedule[:, problem.columns[DAY_AHEAD]], problem.capacity)
+    as_one = replace(play, schedule=booked, price=play.price[..., :1])
+    for curves in _at_node(pooled, outlooks, as_one, problem.own, robust):
         for curve in curves:
-            sold = play.schedule[:, problem.columns[DAY_AHEAD]]
-            room = (
-                problem.capacity[None]
-                if curve.offer == DAY_AHEAD
-                else problem.blocks.room(sold, problem.capacity)[:, curve.offer - 1]
-            )
+            room = problem.capacity[None] if curve.offer == DAY_AHEAD else rooms[:, curve.offer - 1]
             yield from (_share(problem, curve, room, blocks, robust) for blocks in groups)
 
 

@@ -8,7 +8,6 @@ fail for the same reason, and the model is solved again. The first choice that p
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -169,7 +168,7 @@ class BlockAuction:
 
     def _model(self) -> tuple[Builder, Ints]:
         """Orders that no choice can bring to the margin are fixed, and so are blocks that lose at any price."""
-        (low, high), programs = self._extremes, []
+        (low, high), programs = self._extremes(), []
         for period, (exchange, book) in enumerate(zip(self._exchanges, self._books, strict=True)):
             program, margin = exchange.program(book), exchange.rules.price_tolerance
             below, above = book.price < low[period, book.node] - margin, book.price > high[period, book.node] + margin
@@ -179,10 +178,8 @@ class BlockAuction:
             programs.append(replace(program, cost=program.cost * self._hours[period]))
         whole, model = joined(programs), Builder()
         possible = self._surplus(high, low) >= -self._tolerance if self._monotone else 1.0
-        orders, chosen = (
-            model.variables(len(whole.cost), whole.lower, whole.upper),
-            model.binaries(self._count, 0, possible),
-        )
+        orders = model.variables(len(whole.cost), whole.lower, whole.upper)
+        chosen = model.binaries(self._count, 0, possible)
         rows = np.arange(len(programs))[:, None] * len(programs[0].row_lower) + self._exchanges[0].balances
         sold = self._sold.tocoo()
         blocks = sparse.coo_array((sold.data, (rows.ravel()[sold.col], sold.row)), (len(whole.row_lower), self._count))
@@ -191,7 +188,6 @@ class BlockAuction:
         model.gain(-self._asked, chosen)
         return model, chosen
 
-    @cached_property
     def _extremes(self) -> Floats:
         """[lowest, highest] × period × node: the prices with every block's sales at the floor, or its purchases at the
         cap. Without monotone prices nothing is known."""

@@ -29,12 +29,10 @@ class Depth:
 
     def __init__(self, book: Book, cuts: Cuts, zone: int) -> None:
         order = book.merit_order
-        self.zone, self.nodes, self.prices, self._quantity = (
-            zone,
-            book.node[order],
-            book.price[order],
-            book.quantity[order],
-        )
+        self.zone = zone
+        self.nodes = book.node[order]
+        self.prices = book.price[order]
+        self._quantity = book.quantity[order]
         zones = cuts.members.shape[1]
         self._at_node = np.eye(zones)[self.nodes]
         self._wanted = np.bincount(book.node, book.quantity * (book.side < 0), zones)
@@ -67,11 +65,9 @@ class Depth:
 
     def kinks(self, exports: Floats, target: int) -> Floats:
         """The volumes sent from the producer's zone to `target` at which a breakpoint starts or stops moving."""
-        left, holds, inside = (
-            self._left(exports),
-            self._members[:, target] > 0,
-            np.arange(len(self._members)) < self._inside,
-        )
+        left = self._left(exports)
+        holds = self._members[:, target] > 0
+        inside = np.arange(len(self._members)) < self._inside
         least = [
             left[sets].min(axis=0, initial=np.inf)
             for sets in (inside & ~holds, inside & holds, ~inside & ~holds, ~inside & holds)

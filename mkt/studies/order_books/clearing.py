@@ -86,9 +86,8 @@ def _alone(market: Market, period: int, found: Outcomes) -> None:
     met = np.clip(export, -volume, volume)
     found.sold[period], found.bought[period] = volume + min(met, 0.0), volume - max(met, 0.0)
     found.unmet[period], of_exchange = export - met, abs(met) * (book.side * book.price)[:fixed].sum()
-    found.welfare[period] = (cross_welfare(book, price_to, found.prices[0, period, 0]) + of_exchange) * market.hours[
-        period
-    ]
+    welfare = cross_welfare(book, price_to, found.prices[0, period, 0]) + of_exchange
+    found.welfare[period] = welfare * market.hours[period]
 
 
 def _with_blocks(market: Market, periods: Ints, rows: pd.DataFrame, found: Outcomes) -> None:
@@ -116,8 +115,7 @@ def _enter(market: Market, period: int, cleared: ClearedBook, fixed: int, found:
     book, nodes = cleared.book, len(cleared.price)
     traded = cleared.accepted * (np.arange(len(book.side)) >= fixed)
     found.prices[:, period], found.flow[period] = (cleared.price, cleared.price_low, cleared.price_high), cleared.flow
-    found.sold[period], found.bought[period] = (
-        np.bincount(book.node, traded * (book.side == s), nodes) for s in (1, -1)
-    )
+    found.sold[period] = np.bincount(book.node, traded * (book.side > 0), nodes)
+    found.bought[period] = np.bincount(book.node, traded * (book.side < 0), nodes)
     found.unmet[period, book.node[:fixed]] = (book.side * (cleared.accepted - book.quantity))[:fixed]
     found.welfare[period] = -(traded * book.side) @ book.price * market.hours[period]

@@ -1,7 +1,7 @@
 """Order files and the tables that go with them, as one market through its periods."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -49,7 +49,6 @@ class Market:
     local_time: bool
     notes: list[str]
     hashes: dict[str, str]
-    _formulated: dict[Rules, System] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.delivery.labels)
@@ -69,10 +68,7 @@ class Market:
         """The network and the rules, with no units."""
         floor, cap = self.limits[period].tolist()
         rules = Rules(floor, cap, self.rules.price_rule, self.rules.tick, self.rules.lot)
-        if rules not in self._formulated:
-            self._formulated[rules] = replace(self.network.system, rules=rules)
-        system = self._formulated[rules]
-        return replace(system, lines=replace(system.lines, capacity=self.network.capacity[period]))
+        return self.network.system_in(period, rules)
 
 
 def read_market(sources: Sources, named: Sequence[str]) -> Market:

@@ -1,13 +1,13 @@
 """The zones of an order book and the lines between them: from a case, from a table, from both, or none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mkt.arrays import Floats, Ints
 from mkt.case.load import CaseFile
-from mkt.case.schema.case import MarketRules
 from mkt.errors import InputError, listed, suggest
 from mkt.inputs.borders import ByPeriod, DeliveryPeriods
 from mkt.inputs.names import Names, folded
@@ -28,15 +28,14 @@ class Network:
     capacity: Floats
     called: str
     pooled: bool = False
+    _shared: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # so that it is formulated once
 
-    @property
-    def system(self) -> System:
-        none, rules = np.zeros(0, dtype=int), MarketRules()
+    def system_in(self, period: int, rules: Rules) -> System:
+        none = np.zeros(0, dtype=int)
         blocks = Blocks(none, none, none, none > 0, np.zeros(0), np.zeros((2, 0)), np.zeros((3, 0)))
-        limits = Rules(rules.price_floor, rules.price_cap, rules.price_rule, rules.tick, rules.lot)
-        return System(
-            len(self.nodes), self.lines, (), blocks, Buyers(none, np.zeros(0), np.zeros(0)), limits, of_orders=True
-        )
+        buyers = Buyers(none, np.zeros(0), np.zeros(0))
+        lines = replace(self.lines, capacity=self.capacity[period])
+        return System(len(self.nodes), lines, (), blocks, buyers, rules, of_orders=True, shared=self._shared)
 
     def net_export(
         self, given: ByPeriod | None, zones: list[str], delivery: DeliveryPeriods, notes: list[str]

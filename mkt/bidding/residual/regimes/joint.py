@@ -62,9 +62,8 @@ class _Bases:
 
     def some(self, kept: Bools) -> "_Bases":
         regions = [region.some(kept) for region in self.regions]
-        return _Bases(
-            self.problem, self.volumes, self.matches.some(kept), self.scenario[kept], self.base[kept], regions
-        )
+        matches = self.matches.some(kept)
+        return replace(self, matches=matches, scenario=self.scenario[kept], base=self.base[kept], regions=regions)
 
     def beating(self, known: float | None) -> "_Bases":
         return self if known is None else self.some(may_beat(known, self.scenario, self.base, self.regions))
@@ -84,10 +83,8 @@ class _Bases:
         """For offers that keep a few ticks and lots inside each regime, where the operator has no tie to break."""
         margins = LOTS_INSIDE * self.problem.rules.lot, TICKS_INSIDE * self.problem.rules.tick
         regions = [region.inset(margin) for region, margin in zip(self.regions, margins, strict=True)]
-        inside = replace(self, regions=regions).some(
-            np.logical_and(*(region.space.holds_any(region.bounds) for region in regions))
-        )
-        return inside.search(replace(limits, gap=max(limits.gap, SAFE_GAP)))
+        inside = np.logical_and(*(region.space.holds_any(region.bounds) for region in regions))
+        return replace(self, regions=regions).some(inside).search(replace(limits, gap=max(limits.gap, SAFE_GAP)))
 
 
 def _pieces(problem: Problem, cells: list[list[Cell]], tolerance: float) -> _Bases | None:

@@ -171,14 +171,8 @@ def _regimes(
 ) -> Iterator[tuple[Regime, list[Taken]]]:
     """Regulation goes in the blocks' order, which costs least. An optimistic day-ahead tie may go in any."""
     count = len(blocks)
-    ahead = (
-        [(FULL,) * count]
-        if updating
-        else _in_merit_order(count)
-        if robust
-        else product((FULL, PART, NONE), repeat=count)
-    )
-    for sold in ahead:
+    ahead = _in_merit_order(count) if robust else product((FULL, PART, NONE), repeat=count)
+    for sold in [(FULL,) * count] if updating else ahead:
         for up, running, buying in product(
             _in_merit_order(count), _in_merit_order(count - sold.count(NONE)), (False, True)
         ):

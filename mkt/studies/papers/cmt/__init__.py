@@ -33,10 +33,8 @@ def run(file: CaseFile, options: Options) -> Result:
     final = offers.final
     best, parts, seconds, played, flows = setting.nodal(final), {}, {}, {}, {}
     nodal_prices = cache(lambda: setting.prices(final, best, [setting.operator()]))
-    shared = {
-        "day_ahead_welfare": welfare(setting.book, day_ahead.position),
-        "redispatch_cost": setting.redispatch_cost(day_ahead.position),
-    }
+    zonal_welfare = welfare(setting.book, day_ahead.position)
+    redispatch_cost = setting.redispatch_cost(day_ahead.position)
     for design in designs:
         started, gap = time.perf_counter(), 0.0
         if design == "nodal":
@@ -46,7 +44,7 @@ def run(file: CaseFile, options: Options) -> Result:
             book, position, rounds = final, setting.relaxed_nodal(final, day_ahead.position), []
             stages = {"day_ahead": Schedule(position)}
         else:
-            trading = Trading(setting, relaxed=design == "relaxed")
+            trading = Trading(setting, offers, relaxed=design == "relaxed")
             (book, position), rounds = trading.play(day_ahead.position), trading.rounds
             if trading.stopped or trading.left > HALF_A_CENT:
                 left = max(0.0, trading.best_welfare(final) - welfare(book, position))
@@ -68,11 +66,11 @@ def run(file: CaseFile, options: Options) -> Result:
             stages = {"day_ahead": day_ahead, "intraday": Schedule(offers.merged(position), prices)}
         metrics = {
             "welfare": welfare(book, position),
-            "day_ahead_welfare": welfare(book, position) if len(stages) == 1 else shared["day_ahead_welfare"],
+            "day_ahead_welfare": welfare(book, position) if len(stages) == 1 else zonal_welfare,
             "distance_from_nodal": welfare(final, best) - welfare(book, position),
             **_metrics(setting, book, position),
             "rounds": max(0, len(rounds) - 1),
-            "redispatch_cost": shared["redispatch_cost"],
+            "redispatch_cost": redispatch_cost,
             "gap": gap,
         }
         by_round, cut = round_tables(setting, design, rounds)
@@ -121,13 +119,10 @@ def _stage_tables(setting: Setting, stages: dict[str, Schedule]) -> Tables:
     priced = {name: schedule.prices for name, schedule in stages.items() if schedule.prices is not None}
     ranges = np.reshape(list(priced.values()), (len(priced), 3, len(setting.nodes)))
     prices = dict(zip(("price", "price_low", "price_high"), ranges.swapaxes(0, 1), strict=True))
+    sold = setting.book.side * np.diff(positions, axis=0, prepend=0.0)
+    flows = np.array([setting.flows(setting.book, held) for held in positions])
     return {
         "prices": long_table([BASE, {"stage": list(priced)}, {"node": setting.nodes}], **prices),
-        "dispatch": long_table(
-            [BASE, stage, setting.names], quantity=setting.book.side * np.diff(positions, axis=0, prepend=0.0)
-        ),
-        "flows": long_table(
-            [BASE, stage, {"line": setting.lines}],
-            flow=np.array([setting.flows(setting.book, held) for held in positions]),
-        ),
+        "dispatch": long_table([BASE, stage, setting.names], quantity=sold),
+        "flows": long_table([BASE, stage, {"line": setting.lines}], flow=flows),
     }

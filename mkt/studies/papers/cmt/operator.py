@@ -58,17 +58,9 @@ class Operator:
 
     def announcements(self, limits: Ints, injection: Floats) -> dict[int, Announcement]:
         """Distribution factors are computed only for the limits that are announced, and only once."""
-        new, lines = (
-            np.array([limit for limit in limits if limit not in self._factors], dtype=int),
-            len(self._scheduled),
-        )
-        if len(new):
-            self._factors |= dict(
-                zip(
-                    new.tolist(),
-                    np.where(new < lines, 1, -1)[:, None] * self._network.factors(new % lines),
-                    strict=True,
-                )
-            )
+        new = np.array([limit for limit in limits if limit not in self._factors], dtype=int)
+        lines = len(self._scheduled)
+        factors = np.where(new < lines, 1, -1)[:, None] * self._network.factors(new % lines)
+        self._factors.update(zip(new.tolist(), factors, strict=True))
         room = self.room(injection)
         return {limit: Announcement(self._factors[limit], room[limit]) for limit in limits.tolist()}

@@ -73,8 +73,6 @@ def _trade_table(setting: Setting, rounds: list[Round]) -> pd.DataFrame:
         "round": np.repeat(np.arange(len(rounds)), [len(one.orders) for one in rounds]),
         **{name: values[orders] for name, values in setting.names.items()},
     }
-    return long_table(
-        [labels],
-        proposed=np.concatenate([one.proposed for one in rounds]),
-        quantity=np.concatenate([one.accepted * one.proposed for one in rounds]),
-    )
+    proposed = np.concatenate([one.proposed for one in rounds])
+    accepted = np.array([one.accepted for one in rounds])[labels["round"]]
+    return long_table([labels], proposed=proposed, quantity=accepted * proposed)

@@ -48,9 +48,8 @@ class RoundBooks:
             draw = np.random.default_rng([setting.case.seed, 0])
             for _ in range(min(number, drift.rounds)):
                 steps = draw.normal(size=(2, setting.owner.max() + 1))[:, setting.owner]
-                price = np.where(book.price < setting.rules.cap, price + drift.price * steps[0], price).clip(
-                    setting.rules.floor, setting.rules.cap
-                )
+                price = np.where(book.price < setting.rules.cap, price + drift.price * steps[0], price)
+                price = price.clip(setting.rules.floor, setting.rules.cap)
                 share = (share + self._wind * drift.wind * steps[1]).clip(0, 1)
         if rules.outage and number >= rules.outage.round:
             share = np.where(self._lost, 0.0, share)
@@ -80,6 +79,7 @@ class RoundBooks:
 @dataclass
 class Trading:
     setting: Setting
+    offers: RoundBooks
     relaxed: bool
     rounds: list[Round] = field(default_factory=list)
     stopped: str | None = None  # why it stopped short
@@ -87,8 +87,8 @@ class Trading:
 
     def play(self, day_ahead: Floats) -> tuple[Book, Floats]:
         """The final book and positions."""
-        setting, rules, offers = self.setting, self.setting.case.cmt, RoundBooks(self.setting)
-        self.operators, self._offers = setting.operators(), offers
+        setting, rules, offers = self.setting, self.setting.case.cmt, self.offers
+        self.operators = setting.operators()
         book, trade = offers.at(0, day_ahead)
         for operator in self.operators if self.relaxed else ():
             operator.relax(setting.injection(book, trade))
@@ -121,14 +121,12 @@ class Trading:
 
     def _curtailed(self, book: Book, position: Floats, trade: Floats) -> Floats:
         setting = self.setting
-        share = min(
-            operator.share(setting.injection(book, position), setting.injection(book, trade))
-            for operator in self.operators
-        )
+        injection = setting.injection(book, position)
+        share = min(operator.share(injection, setting.injection(book, trade)) for operator in self.operators)
         position = (position + share * trade).clip(0, book.quantity)
         full = np.concatenate([operator.full(setting.injection(book, position)) for operator in self.operators])
         lines = sorted({limit % len(setting.lines) for limit in full.tolist()})
-        sold = setting.book.side * self._offers.merged(trade)
+        sold = setting.book.side * self.offers.merged(trade)
         orders, flow = np.flatnonzero(np.abs(sold) > SMALLEST_TRADE), setting.flows(book, position)
         self.rounds.append(
             Round(welfare(book, trade), share, welfare(book, position), flow, lines, orders, sold[orders])

@@ -101,12 +101,8 @@ def _best_sale(
     index = np.arange(len(volumes) if robust else last.max() + 1)  # a robust quantity may be the next whole lot
     volumes, later = volumes[: len(index)], later[:, None, : len(index)]
     nudged = volumes + (SAME_VOLUME if robust else -SAME_VOLUME)  # at a breakpoint, the lower or the higher price
-    paid = np.array(
-        [
-            np.concatenate([levels[:1], curve.prices, levels[:1]])[np.searchsorted(-curve.volumes, -nudged)]
-            for curve in curves
-        ]
-    )
+    prices = (np.concatenate([levels[:1], curve.prices, levels[:1]]) for curve in curves)
+    paid = np.array([own[np.searchsorted(-curve.volumes, -nudged)] for own, curve in zip(prices, curves, strict=True)])
     off_lot = robust and np.abs(volumes - np.round(volumes / rules.lot) * rules.lot) > SAME_VOLUME
 
     def table(rows: slice) -> tuple[Floats, Floats]:

@@ -61,20 +61,15 @@ def score_fresh(sequence: GateSequence, paths: list[AuctionsSoFar]) -> tuple[flo
                 original, values = originals[gate]
                 price, price_to, quantity = sequence.tree.perturbed(values, written.books, number, draw)
                 book = as_steps(replace(original, price=price, quantity=quantity), price_to)
-            cleared = sequence.exchange.clear(
-                book.headed_by(sequence.zone, offer.side, offer.price, offer.quantity), flow
-            )
+            book = book.headed_by(sequence.zone, offer.side, offer.price, offer.quantity)
+            cleared = sequence.exchange.clear(book, flow)
             sale, flow = offer.side * cleared.accepted[0], cleared.flow
             profit += sale * cleared.price[sequence.zone]
-            state = State(
-                state.forecast, state.position + sale, sequence.exchange.imports @ (sequence.exchange.scheduled - flow)
-            )
+            state = sequence.after(state, sale, flow)
         factors, chance = search.delivery.factors, search.delivery.factor_probability
         if news[-1] and news[-1].error:
-            factors, chance = (
-                wind_factors(news[-1].error, DELIVERY_DRAWS, draw),
-                np.full(DELIVERY_DRAWS, 1 / DELIVERY_DRAWS),
-            )
+            factors = wind_factors(news[-1].error, DELIVERY_DRAWS, draw)
+            chance = np.full(DELIVERY_DRAWS, 1 / DELIVERY_DRAWS)
         surplus = np.minimum(state.forecast * factors, search.capacity) - [[state.position], [sequence.start.position]]
         settled, staying_out = (surplus * np.where(surplus > 0, *search.imbalance_prices)) @ chance
         gains.append(profit + settled - staying_out)

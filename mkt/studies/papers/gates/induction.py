@@ -4,8 +4,8 @@ What a sale is worth later is piecewise linear in its volume. The volumes at whi
 listed and valued; between them it is convex, so chords bound it from above, and only what is chosen needs valuing.
 """
 
-import time
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from math import prod
 
@@ -15,6 +15,7 @@ from mkt.arrays import Floats
 from mkt.market.books.depth import Depth
 from mkt.market.clearing.staircase import Staircase
 from mkt.market.parts import Rules
+from mkt.solver import deadline
 from mkt.studies.papers.gates.best_offer import SAME_VOLUME, Decision, best_offer
 
 # Effort is counted in searches of two small books, never in seconds, so that every machine makes the same choices.
@@ -60,7 +61,6 @@ class Backwards:
     grid_step: float = 0.0  # the coarsest that an offer was chosen on
     timed_out: bool = False
     _known: dict[tuple[float, ...], float] = field(default_factory=dict, repr=False)
-    _deadline: float = field(default=np.inf, repr=False)
 
     def forecasts(self, stage: GateStage, forecast: float) -> Floats:
         return np.minimum(forecast * stage.factors, self.capacity)
@@ -71,18 +71,19 @@ class Backwards:
 
     def decide(self, gate: int, state: State) -> Decision:
         """Exact with at most one gate to come, and with two if the books are small; otherwise on a grid."""
-        self._deadline, self._known = time.monotonic() + (self.seconds or np.inf), {}
+        self._known = {}
         try:
-            grid, lattice, step = self._method(gate, state)
-            self.grid_step = max(self.grid_step, step)
-            return self._decide(gate, state, grid, lattice, refine=True)
-        except TimeoutError:
-            self.timed_out, self._deadline, self._known = True, np.inf, {}
+            with deadline.within(self.seconds or None):
+                grid, lattice, step = self._method(gate, state)
+                self.grid_step = max(self.grid_step, step)
+                return self._decide(gate, state, grid, lattice, refine=True)
+        except deadline.OutOfTimeError:
+            self.timed_out, self._known = True, {}
             self.grid_step = 2 * self.most / (GRID_POINTS[0] - 1)
             return self._decide(gate, state, GRID_POINTS[0], refine=True)
 
     def roughly(self, gate: int, state: State, points: int | None) -> Decision:
-        self._deadline, self._known = np.inf, {}
+        self._known = {}
         return self._decide(gate, state, points)
 
     def total_effort(self, start: State, most: float) -> float:
@@ -141,38 +142,28 @@ class Backwards:
         """On a grid, the chosen sales are valued only with `refine`; otherwise their value is interpolated."""
         stage = self.gates[gate]
         curves = [depth.curve(state.exports) for depth in stage.depths]
+        best = partial(best_offer, curves, stage.book_probability, rules=self.rules, robust=self.robust)
         if gate == len(self.gates) - 1:
             balanced = self.forecasts(self.delivery, state.forecast) - state.position
             sales = self._candidates([balanced, *(curve.volumes for curve in curves)], lots=self.robust)
             later = np.broadcast_to(self.settlement(state.forecast, state.position + sales), (len(curves), len(sales)))
-            return best_offer(
-                curves,
-                stage.book_probability,
-                sales,
-                later,
-                self.rules,
-                robust=self.robust,
-                worth=self.imbalance_prices,
-            )
+            return best(sales, later, worth=self.imbalance_prices)
 
         following = self.gates[gate + 1]
+        forecasts = self.forecasts(following, state.forecast).tolist()
         known: dict[tuple[int, float], dict[float, float]] = {}  # by book and forecast: sale to later value
         for book, curve in enumerate(curves):
-            for forecast in self.forecasts(following, state.forecast).tolist():
+            for forecast in forecasts:
                 points = self._support(gate, book, curve, state, forecast, grid, lattice)
                 known[book, forecast] = self._values(gate, book, state, forecast, points, grid)
-        sales = self._candidates(
-            [*(curve.volumes for curve in curves), *(np.array(list(points)) for points in known.values())],
-            lots=self.robust,
-        )
+        valued = (np.array(list(points)) for points in known.values())
+        sales = self._candidates([*(curve.volumes for curve in curves), *valued], lots=self.robust)
         while True:
             later = np.zeros((len(curves), len(sales)))
             for book in range(len(curves)):
-                for forecast, chance in zip(
-                    self.forecasts(following, state.forecast), following.factor_probability, strict=True
-                ):
+                for forecast, chance in zip(forecasts, following.factor_probability, strict=True):
                     later[book] += chance * np.interp(sales, *np.array(sorted(known[book, forecast].items())).T)
-            decision = best_offer(curves, stage.book_probability, sales, later, self.rules, robust=self.robust)
+            decision = best(sales, later)
             unvalued = [key for key, values in known.items() if decision.sales[key[0]] not in values]
             if (grid and not refine) or not unvalued:
                 return decision
@@ -185,8 +176,7 @@ class Backwards:
         values = {}
         exports = self.gates[gate].depths[book].exports_after(state.exports, sales)
         for sale, after in zip(sales.tolist(), exports, strict=True):
-            if time.monotonic() > self._deadline:
-                raise TimeoutError
+            deadline.check()
             key = (gate, forecast, round(state.position + sale, 9), *after.round(9).tolist())
             if key not in self._known:
                 self._known[key] = self._decide(gate + 1, State(forecast, state.position + sale, after), grid).value
@@ -198,9 +188,8 @@ class Backwards:
         sales = np.concatenate([[0.0, -self.most, self.most], *parts])
         sales = sales[np.abs(sales) <= self.most]
         if lots:
-            sales = np.concatenate(
-                [sales, ((np.round(sales / self.rules.lot) + np.array([[-1], [0], [1]])) * self.rules.lot).ravel()]
-            )
+            beside = (np.round(sales / self.rules.lot) + np.array([[-1], [0], [1]])) * self.rules.lot
+            sales = np.append(sales, beside)
             sales = sales[np.abs(sales) <= self.most + SAME_VOLUME]
         return np.asarray(np.unique(np.round(sales, 9)) + 0.0)
 

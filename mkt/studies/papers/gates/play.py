@@ -65,29 +65,21 @@ class GateSequence:
         self.tree, producer = Tree(file, self.section, options.dialect), self.section.producer
         self.zone, self.notes = file.case.nodes.index(producer.node), list(self.tree.notes)
         self.books = [[as_steps(*book_of(orders)) for orders in gate.books] for gate in self.tree.gates.values()]
-        if any(
-            (orders["price_to"] > orders["price"]).any() for gate in self.tree.gates.values() for orders in gate.books
-        ):
+        gates = self.tree.gates.values()
+        if any((orders["price_to"] > orders["price"]).any() for gate in gates for orders in gate.books):
             self.notes.append(f"Sloped orders were approximated by steps of at most {MOST_STEP:g} MW.")
-        lines = {
-            name: self.case[name].values for name in ("line_start", "line_end", "forward", "backward", "scheduled")
-        }
-        room = lines["forward"] - lines["scheduled"], lines["backward"] + lines["scheduled"]
-        self.cuts = Cuts.of(len(file.case.nodes), lines["line_start"], lines["line_end"], *room)
+        lines = system_of(self.case).lines
+        room = lines.capacity[0] - lines.scheduled, lines.capacity[1] + lines.scheduled
+        self.cuts = Cuts.of(len(file.case.nodes), lines.start, lines.end, *room)
         every = [book for books in self.books for book in books]
         if (orders := sum(len(book.side) for book in every)) * len(self.cuts.capacity) > MOST_TABLE:
             most = MOST_TABLE // len(self.cuts.capacity)
             problem = f"{orders:,} orders are more than the limit of {most:,} for so many zones."
             raise file.error(("gates", "auctions"), f"{problem} Use fewer books, or merge zones.")
-        stages = [
-            GateStage(
-                gate.wind.values,
-                gate.wind.probability,
-                [Depth(book, self.cuts, self.zone) for book in books],
-                gate.probability,
-            )
-            for gate, books in zip(self.tree.gates.values(), self.books, strict=True)
-        ]
+        stages = []
+        for gate, books in zip(gates, self.books, strict=True):
+            depths = [Depth(book, self.cuts, self.zone) for book in books]
+            stages.append(GateStage(gate.wind.values, gate.wind.probability, depths, gate.probability))
         self.search = Backwards(
             stages,
             GateStage(self.tree.delivery.values, self.tree.delivery.probability, [], np.ones(0)),
@@ -99,11 +91,8 @@ class GateSequence:
             np.concatenate([self.cuts.capacity, *(book.quantity for book in every)]),
             options.time_limit,
         )
-        self.start = State(
-            producer.sold if producer.forecast is None else producer.forecast,
-            producer.sold,
-            np.zeros(len(file.case.nodes)),
-        )
+        forecast = producer.sold if producer.forecast is None else producer.forecast
+        self.start = State(forecast, producer.sold, np.zeros(len(file.case.nodes)))
 
     @cached_property
     def exchange(self) -> Exchange:
@@ -171,14 +160,16 @@ class GateSequence:
                     f"Certificate failed: no prices support the producer's sale at {name}."
                 ) from None
         step = Step(label(path.name), book, path.state, choice, cleared)
-        exports = self.exchange.imports @ (self.exchange.scheduled - cleared.flow)
         return AuctionsSoFar(
             (*path.name, *branch(name, "book", book, len(stage.depths))),
             path.probability * stage.book_probability[book],
             (*path.steps, step),
-            State(path.state.forecast, path.state.position + step.sale, exports),
+            self.after(path.state, step.sale, cleared.flow),
             cleared.flow,
         )
+
+    def after(self, state: State, sale: float, flow: Floats) -> State:
+        return State(state.forecast, state.position + sale, self.exchange.imports @ (self.exchange.scheduled - flow))
 
 
 def branch(stage: str, kind: str, number: int, of: int) -> tuple[str, ...]:

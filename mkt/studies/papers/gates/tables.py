@@ -25,12 +25,9 @@ class Leaves:
         self.sequence, self.paths, tree = sequence, paths, sequence.tree
         shape = len(paths), len(tree.delivery.values), len(tree.regulation.values)
         self._path, wind, regulation = np.indices(shape).reshape(3, -1)
-        self.names = [
-            label(
-                (*path.name, *branch("delivery", "wind", news, shape[1]), *branch("delivery", "price", price, shape[2]))
-            )
-            for path, news, price in product(paths, range(shape[1]), range(shape[2]))
-        ]
+        winds = [branch("delivery", "wind", news, shape[1]) for news in range(shape[1])]
+        prices = [branch("delivery", "price", price, shape[2]) for price in range(shape[2])]
+        self.names = [label(path.name + news + price) for path, news, price in product(paths, winds, prices)]
         chance = np.array([path.probability for path in paths])[self._path]
         self.probability = chance * tree.delivery.probability[wind] * tree.regulation.probability[regulation]
         self.wind = np.array(
@@ -68,25 +65,24 @@ class Leaves:
 
     def trades_in_a_range(self, absent: "Leaves") -> bool:
         """Whether the producer trades in an auction whose price, without it, no order sets."""
-        zone = self.sequence.zone
-        width = absent._each(lambda step: step.cleared.price_high[zone] - step.cleared.price_low[zone])
         trades = np.abs(self.sales[:, :-1]) > SAME_VOLUME
-        return bool((trades & (width > self.sequence.search.rules.price_tolerance)).any())
+        return bool(absent._each(self._in_a_range)[trades].any())
+
+    def _in_a_range(self, step: Step) -> bool:
+        width = step.cleared.price_high - step.cleared.price_low
+        return bool(width[self.sequence.zone] > self.sequence.search.rules.price_tolerance)
 
     def _without_marginal_order(self) -> list[int]:
         """For each gate, in how many of its distinct auctions a range of prices clears the producer's zone."""
-        zone, same = self.sequence.zone, self.sequence.search.rules.price_tolerance
-        return [
-            len({id(step) for step in steps if step.cleared.price_high[zone] - step.cleared.price_low[zone] > same})
-            for steps in zip(*(path.steps for path in self.paths), strict=True)
-        ]
+        by_gate = zip(*(path.steps for path in self.paths), strict=True)
+        return [len({id(step) for step in steps if self._in_a_range(step)}) for steps in by_gate]
 
     def metrics(self, absent: "Leaves") -> dict[str, float]:
         """The gain over `absent` is `arbitrage_gain`, at its prices, plus `price_effect`, from moving them."""
         others = self._each(
             lambda step: -(step.cleared.book.side * step.cleared.book.price * step.cleared.accepted)[1:].sum()
         )
-        shift = (self.own_price - absent.own_price)[:, :-1]
+        shift = self._deviation(absent)
         effect = float(self.probability @ (self.sales[:, :-1] * shift).sum(axis=1))
         return {
             "profit": self.profit,
@@ -110,8 +106,8 @@ class Leaves:
             "traded": self.probability @ np.abs(self.sales[:, :-1]).sum(axis=1),
         }
 
-    def _deviation(self, competitive: "Leaves") -> Floats:
-        return (self.own_price - competitive.own_price)[:, :-1]
+    def _deviation(self, other: "Leaves") -> Floats:
+        return (self.own_price - other.own_price)[:, :-1]
 
     def _price_moves(self, competitive: "Leaves") -> pd.DataFrame:
         """The chance, at a gate taken at random, of each trade together with each move from the competitive price."""
@@ -149,19 +145,17 @@ class Leaves:
             "unit": [f"{node} {side}" for node in nodes for side in ("sellers", "buyers")],
             "block": [1] * 2 * len(nodes),
         }
+        by_stage = [
+            long_table([when, gates, {"node": nodes}], **prices),
+            long_table([when, {"stage": [SETTLEMENT]}, own_node], **settled),
+        ]
         dispatch = [
             long_table([when, stages, {"unit": [firm], "block": [1]}], quantity=self.sales[:, :, None]),
             long_table([when, gates, groups], quantity=self._each(by_zone)),
         ]
         revenue, mean = self.revenue[:, :, None], self.probability
         return {
-            "prices": pd.concat(
-                [
-                    long_table([when, gates, {"node": nodes}], **prices),
-                    long_table([when, {"stage": [SETTLEMENT]}, own_node], **settled),
-                ],
-                ignore_index=True,
-            ),
+            "prices": pd.concat(by_stage, ignore_index=True),
             "dispatch": pd.concat(dispatch, ignore_index=True),
             "flows": long_table(
                 [when, gates, {"line": case["line"].values}], flow=self._each(lambda step: step.cleared.flow)
@@ -174,7 +168,7 @@ class Leaves:
                 bought=-mean @ self.sales.clip(max=0),
                 profit=mean @ self.revenue,
                 price=mean @ self.own_price,
-                price_shift=np.append(mean @ (self.own_price - absent.own_price)[:, :-1], np.nan),
+                price_shift=np.append(mean @ self._deviation(absent), np.nan),
                 volume=np.append(mean @ self.volume, np.nan),
                 no_marginal_order=np.array([*self._without_marginal_order(), 0]),
                 traded=mean @ np.abs(self.sales),
@@ -217,9 +211,8 @@ def tree_table(sequence: GateSequence) -> pd.DataFrame:
     tree, parts = sequence.tree, []
     for name, gate in tree.gates.items():
         parts.append((name, "wind factor", gate.wind.values, gate.wind.probability))
-        parts.append(
-            (name, "book (orders)", np.array([len(orders) for orders in gate.books], dtype=float), gate.probability)
-        )
+        sizes = np.array([len(orders) for orders in gate.books], dtype=float)
+        parts.append((name, "book (orders)", sizes, gate.probability))
     parts.append(("delivery", "wind factor", tree.delivery.values, tree.delivery.probability))
     parts.append(("delivery", "balancing price", tree.regulation.values, tree.regulation.probability))
     rows = [
