@@ -9,7 +9,7 @@ from mkt.arrays import Floats
 DECIMALS = 9  # what lies beyond is the solver's rounding
 HALF_A_CENT = 0.005  # what two decimals round to nothing
 PROVEN_WITHIN = 1e-3  # of the profit: the searches over curves and stores cannot always close their gap further
-CURVES_GAP = 0.9 * PROVEN_WITHIN  # at which those searches stop
+CURVES_GAP = 9e-4  # just within that: where those searches stop. Checkpoints are sealed with this very number.
 
 
 def tidy(values: Floats) -> Floats:

@@ -82,7 +82,7 @@ def test_no_curves_beat_the_bound_beside_stores_in_any_period(seed):
         auction, bids = LinkedAuction(system, real), system.at_cost.with_curves(*curves)
         schedule = auction.schedule(bids)
         position = settlement.sales_by_node(system, schedule, own)[:, 0] - volume[:, lead]
-        price = auction.priced(bids, schedule, position)[0].price
+        price = auction.priced(bids, schedule, position).price
         profit = (
             settlement.profit(system, schedule, price, own)[:, 0] + settlement.forward_payoff(system, price)[:, lead]
         )

@@ -15,7 +15,7 @@ from mkt.bidding.problem import Firm, Problem, Response, SearchOptions
 from mkt.errors import InputError
 from mkt.market.clearing.certificate import certify
 from mkt.market.clearing.sessions import INTRADAY_ONLY, Clearing
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.parts import Scenarios
 from mkt.market.support import ANYTHING, RESIDUAL_DEMAND, Support
 from mkt.market.system import System

@@ -12,7 +12,7 @@ from mkt import __version__
 from mkt.errors import InputError
 
 DASK = ("dask", "distributed")
-LIBRARIES = ("numpy", "pandas", "scipy", "highspy", "xarray", "pyarrow", "pydantic", "scikit-learn")
+LIBRARIES = ("numpy", "pandas", "scipy", "highspy", "linopy", "xarray", "pyarrow", "pydantic", "scikit-learn")
 MKT = pkgutil.resolve_name, "mkt:__version__"  # a function that any Python can unpickle, with or without mkt
 ANSWER_SECONDS = 10
 

@@ -16,7 +16,7 @@ from mkt.formulation.energy import add_one_schedule
 from mkt.formulation.expressions import strictly
 from mkt.formulation.market import constrained, offered_cost
 from mkt.formulation.matrices import ADDED, STAGES, Matrices
-from mkt.market.design import SEQUENTIAL, Design
+from mkt.market.designs import SEQUENTIAL, Design
 from mkt.market.lines import in_service
 from mkt.market.parts import Scenarios
 from mkt.market.system import System

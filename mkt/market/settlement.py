@@ -7,7 +7,7 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.formulation.matrices import STAGES
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.outcome import Outcome
 from mkt.market.storage import Operation
 from mkt.market.system import System

@@ -6,7 +6,7 @@ import numpy as np
 
 from mkt.arrays import Ints
 from mkt.formulation.matrices import ADDED
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.system import System
 
 TRANSFERS = frozenset({"balance", "headroom", "footroom", "tie_carried", "tie_moved"})

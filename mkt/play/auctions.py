@@ -15,7 +15,7 @@ from mkt.market.clearing.certificate import certify, money_tolerance
 from mkt.market.clearing.linked import LinkedClearing
 from mkt.market.clearing.sessions import Clearing
 from mkt.market.clearing.two_stage import in_two_stages
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.outcome import Outcome
 from mkt.market.system import System
 from mkt.play.window import Window

@@ -11,7 +11,7 @@ from mkt.bounds import tidy
 from mkt.errors import InfeasibleError
 from mkt.formulation.matrices import STAGES
 from mkt.market.bids import Bids
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.play.auctions import Cleared, Submission
 from mkt.play.window import Window
 

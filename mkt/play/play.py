@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mkt.arrays import Floats
 from mkt.market import settlement
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.outcome import Outcome
 from mkt.play.auctions import Cleared, hold
 from mkt.play.conduct import Conduct

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from mkt.market.design import DAY_AHEAD_ALONE, JOINT, SEQUENTIAL, STOCHASTIC, Design
+from mkt.market.designs import DESIGNS, Design
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,4 @@ class Preset:
         return replace(self, strategic=False)
 
 
-PRESETS = {
-    "competitive": Preset(SEQUENTIAL),
-    "sequential": Preset(SEQUENTIAL, strategic=True),
-    "joint": Preset(JOINT, strategic=True),
-    "stochastic": Preset(STOCHASTIC),
-    "day_ahead": Preset(DAY_AHEAD_ALONE),
-}
+PRESETS = {name: Preset(design, strategic=name in ("sequential", "joint")) for name, design in DESIGNS.items()}

@@ -11,7 +11,7 @@ from mkt.bidding.problem import Firm, Response, SearchOptions
 from mkt.bidding.storage import Planner, StorePlan
 from mkt.errors import InputError
 from mkt.market.bids import DAY_AHEAD, Curve
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.support import STORES
 from mkt.play.auctions import Cleared, Submission, booked_in
 from mkt.play.play import Played

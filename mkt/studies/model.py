@@ -10,7 +10,7 @@ from mkt.bidding.problem import Problem
 from mkt.case.load import CaseFile
 from mkt.errors import InputError, suggest
 from mkt.market.clearing.sessions import Clearing
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.model import least_cost_model
 from mkt.play.presets import PRESETS
 from mkt.studies import refuse_series

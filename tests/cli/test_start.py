@@ -13,7 +13,7 @@ try:
 finally:
     print(*sys.modules)
 """
-SLOW = {"jinja2", "lxml", "plotly", "python_calamine"}
+SLOW = {"jinja2", "lxml", "plotly", "python_calamine"}  # where dask is installed, a model brings jinja2 with it
 NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report"}
 SOLVERS = {"highspy", "linopy", "scipy"}
 
@@ -22,7 +22,7 @@ SOLVERS = {"highspy", "linopy", "scipy"}
     ("words", "needless"),
     [
         (["--help"], NOT_FOR_ONE_PERIOD | SOLVERS | {"numpy", "pandas", "pyarrow", "xarray", "yaml", "mkt.api"}),
-        (["run", "nordic"], NOT_FOR_ONE_PERIOD | {"mkt.bidding.kkt", "mkt.inputs.matpower"}),
+        (["run", "nordic"], NOT_FOR_ONE_PERIOD - {"jinja2"} | {"mkt.bidding.kkt", "mkt.inputs.matpower"}),
         (["simulate", "--hours", "1", "--design", "sequential"], {"plotly", "python_calamine"}),
     ],
 )

@@ -9,7 +9,7 @@ from mkt.formulation.compiler import compiled
 from mkt.formulation.market import matrices_of
 from mkt.formulation.matrices import STAGES
 from mkt.market.clearing.auction import Auction
-from mkt.market.design import JOINT
+from mkt.market.designs import JOINT
 from mkt.market.model import least_cost_model
 from mkt.market.shortcuts.repeated import repeated
 from mkt.studies.systems import scenarios_of, system_of

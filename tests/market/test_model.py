@@ -236,3 +236,20 @@ def test_another_solver_reads_the_file(placed, tmp_path, suffix, design, value):
     highs.run()
     highspy.Highs.resetGlobalScheduler(True)
     assert highs.getObjectiveValue() == pytest.approx(value, rel=1e-4)
+
+
+@seeds(2, 60)
+def test_both_methods_agree_under_a_limit_on_the_rivals(seed):
+    case = awkward(seed, own_units=1, scenarios=2, most_blocks=1)
+    rivals = [name for name, unit in case["units"].items() if unit.get("firm", name) != "SP"]
+
+    def limit(model):
+        sales = model["day_ahead.sold"].to_linexpr().fillna(0).sum("block").sel(unit=rivals)
+        weights = sales.const["unit"].copy(data=np.random.default_rng(seed).integers(0, 4, len(rivals)))
+        model.add_constraints((weights * sales).sum("unit") <= 35, name="limit")
+
+    results = [mkt.run(case, designs="joint", solver=solver, extend=limit) for solver in ("residual", "kkt")]
+    assert not results[0].unproven and not results[1].unproven
+    assert results[0].summary.loc["profit", "joint"] == pytest.approx(
+        results[1].summary.loc["profit", "joint"], abs=1e-3
+    )

@@ -11,7 +11,7 @@ from mkt.bidding import METHODS, method_for
 from mkt.bidding.problem import Firm
 from mkt.errors import InputError
 from mkt.market import support
-from mkt.market.design import Design, Stage
+from mkt.market.designs import Design, Stage
 from mkt.studies.systems import system_of
 
 SUPPORTS = {name: one for name, one in vars(support).items() if isinstance(one, support.Support) and one.families}

@@ -10,7 +10,7 @@ import mkt
 from mkt.errors import SolverError
 from mkt.market import settlement
 from mkt.market.clearing.auction import Auction
-from mkt.market.design import JOINT, SEQUENTIAL, Design, Stage
+from mkt.market.designs import JOINT, SEQUENTIAL, Design, Stage
 from mkt.play.auctions import Submission
 from mkt.play.conduct import AtCost, Replay
 from mkt.play.play import play

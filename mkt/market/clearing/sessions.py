@@ -7,7 +7,7 @@ from mkt.formulation.matrices import STAGES
 from mkt.market.bids import SELLS, STAGE_OF_OFFER, Bids
 from mkt.market.clearing.auction import Auction
 from mkt.market.clearing.prices import PriceRanges
-from mkt.market.design import DAY_AHEAD_ALONE, JOINT, SEQUENTIAL, Sessions
+from mkt.market.designs import DAY_AHEAD_ALONE, JOINT, SEQUENTIAL, Sessions
 from mkt.market.outcome import Outcome
 from mkt.market.parts import Scenarios
 from mkt.market.support import MONOTONE

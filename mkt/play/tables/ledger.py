@@ -14,7 +14,7 @@ from mkt.formulation.matrices import STAGES
 from mkt.market import monitor, settlement
 from mkt.market.bids import DAY_AHEAD, STAGE_OF_OFFER, Bids
 from mkt.market.clearing.sessions import Clearing
-from mkt.market.design import Sessions
+from mkt.market.designs import Sessions
 from mkt.market.outcome import Outcome
 from mkt.market.parts import Scenarios
 from mkt.market.system import System

@@ -14,7 +14,7 @@ from mkt.market.clearing.auction import Auction, offered_costs
 from mkt.market.clearing.certificate import certify
 from mkt.market.clearing.sessions import INTRADAY_ONLY, Clearing
 from mkt.market.clearing.two_stage import negligible_notes
-from mkt.market.design import DAY_AHEAD_ALONE, STOCHASTIC
+from mkt.market.designs import DAY_AHEAD_ALONE, STOCHASTIC
 from mkt.market.outcome import Outcome
 from mkt.market.parts import Scenarios
 from mkt.market.shortcuts.bundles.intraday import cleared_alike

@@ -14,7 +14,7 @@ from mkt.case.load import CaseFile
 from mkt.errors import CertificateError, SolverError, listed
 from mkt.inputs.lengths import CALLED
 from mkt.market.clearing.sessions import Clearing
-from mkt.market.design import DAY_AHEAD_ALONE
+from mkt.market.designs import DAY_AHEAD_ALONE
 from mkt.market.outcome import Outcome
 from mkt.play.auctions import Submission
 from mkt.play.conduct import AtCost, BestResponse, Replay, claiming

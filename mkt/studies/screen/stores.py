@@ -13,7 +13,7 @@ from mkt.bidding.storage.revenue import RevenuePieces
 from mkt.bidding.storage.schedule import Owned, best_schedule
 from mkt.market import settlement
 from mkt.market.bids import DAY_AHEAD
-from mkt.market.design import DAY_AHEAD_ALONE
+from mkt.market.designs import DAY_AHEAD_ALONE
 from mkt.market.forward import Forward
 from mkt.market.outcome import Outcome
 from mkt.market.parts import Scenarios

@@ -46,9 +46,8 @@ def read_outages(
         stamps = table.times("time", names).dt.tz_convert(None)
         rows, step = rows.assign(name=names, time=stamps).drop_duplicates(), step_of(stamps)
         off = rows["time"] != rows["time"].dt.floor(f"{minutes}min")
-        _refuse(table, off, "time", f"is not a whole {period}. Change it, or periods.minutes.")
-        _refuse(
-            table,
+        table.refuse(off, "time", f"is not a whole {period}. Change it, or periods.minutes.")
+        table.refuse(
             rows.duplicated(["time", "name"]),
             "time",
             f"this {label} has a different row for the same {CALLED[step]}. Remove one.",
@@ -74,8 +73,7 @@ def read_outages(
     blocks, lines = periods.timeline.blocks, None
     if plan.availability:
         table, rows = read("availability", "unit", list(file.case.units), ("available",))
-        _refuse(
-            table,
+        table.refuse(
             (rows["available"] < 0) | (rows["available"] > 1),
             "available",
             "must be a share of capacity, from 0 to 1.",
@@ -89,11 +87,6 @@ def read_outages(
         reverse = rows.reindex(columns=["capacity", "reverse_capacity"]).ffill(axis=1)["reverse_capacity"]
         for way, (name, values) in enumerate((("capacity", rows["capacity"]), ("reverse_capacity", reverse))):
             least = np.maximum(0.0, (1 - 2 * way) * case["scheduled"].values[line])
-            _refuse(table, values < least, name, "is below zero, or below the line's scheduled flow.")
+            table.refuse(values < least, name, "is below zero, or below the line's scheduled flow.")
             lines[rows["hour"], way, line] = np.where(values.isna(), lines[rows["hour"], way, line], values)
     return Timeline(system, blocks, lines), hashes, notes
-
-
-def _refuse(table: Table, wrong: pd.Series, column: str, problem: str) -> None:
-    if wrong.any():
-        table.fail(wrong.index[wrong][0], column, problem)

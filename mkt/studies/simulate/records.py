@@ -11,7 +11,7 @@ import numpy as np
 from mkt.arrays import Ints
 from mkt.bounds import relative_gap
 from mkt.market import monitor
-from mkt.market.design import Design
+from mkt.market.designs import Design
 from mkt.market.lines import in_service
 from mkt.play.conduct import AtCost, Revising
 from mkt.play.play import Played, play

@@ -12,7 +12,7 @@ from mkt.bidding.contribution import intraday_bound
 from mkt.bidding.storage.bound import whatever_stores_do
 from mkt.bounds import relative_gap
 from mkt.formulation.matrices import Matrices
-from mkt.market.design import SEQUENTIAL
+from mkt.market.designs import SEQUENTIAL
 from mkt.market.forward import Forward
 from mkt.play.conduct import AtCost
 from mkt.play.play import play

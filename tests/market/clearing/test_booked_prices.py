@@ -5,7 +5,7 @@ import pytest
 
 from mkt.case.dataset import to_dataset
 from mkt.case.load import load_case
-from mkt.market.design import JOINT
+from mkt.market.designs import JOINT
 from mkt.play.conduct import AtCost
 from mkt.play.play import play
 from mkt.play.window import Window

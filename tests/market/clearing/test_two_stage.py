@@ -17,6 +17,10 @@ from mkt.solver.program import Program
 from mkt.studies.systems import scenarios_of, system_of
 
 
+def cleared(stages):
+    return stages.priced(stages.routed(stages.schedule()))
+
+
 def random_market(seed, **shape):
     case = random_case(seed, **({"weather": seed % 3 > 0, "scheduled": seed % 4 == 0, "scenarios": 4} | shape))
     del case["strategic"]
@@ -78,7 +82,7 @@ def test_ranges_by_direction_equal_one_programme_for_each_price(placed, monkeypa
     dataset = to_dataset(load_case(placed(case)).case)
     stages = TwoStage(system_of(dataset), scenarios_of(dataset))
     assert stages.price_rows.size > prices.FEW_PRICES
-    quick = stages.clear()
+    quick = cleared(stages)
     monkeypatch.setattr(prices, "FEW_PRICES", stages.price_rows.size)
     plain = stages.priced(quick.schedule)
     for name in ("price", "price_low", "price_high"):

@@ -13,12 +13,17 @@ from mkt.case.load import load_case
 from mkt.errors import InfeasibleError
 from mkt.market import settlement
 from mkt.market.clearing import two_stage
+from mkt.market.clearing.auction import offered_costs
 from mkt.market.clearing.two_stage import TwoStage, in_two_stages
 from mkt.market.shortcuts.bundles.recourse import Recourse
 from mkt.studies.papers import clearing
 from mkt.studies.systems import scenarios_of, system_of
 
 PRICES = ("price", "price_low", "price_high")
+
+
+def cleared(stages):
+    return stages.priced(stages.routed(stages.schedule()))
 
 
 def crowded(seed, dc):
@@ -69,16 +74,16 @@ def test_bundles_give_the_schedule_and_prices_of_the_whole_programme(market, mon
     system, scenarios = market(case)
     scenarios = system.unforecast(scenarios)
     whole = TwoStage(system, scenarios)
-    wanted = whole.clear()
+    wanted = cleared(whole)
     sales = settlement.sales_by_node(system, wanted.schedule, system.blocks_of("SP"))
     favoured = whole.priced(wanted.schedule, sales)
     stages = bundled(monkeypatch, system, scenarios)
     monkeypatch.delattr(TwoStage, "supporting")  # the general way must not stand in
     monkeypatch.setattr(two_stage, "MERGES", seed % 5)
-    found = stages.clear()
+    found = cleared(stages)
     assert_same(system, found, wanted)
     assert_same(system, stages.priced(wanted.schedule, sales), favoured)
-    cost = scenarios.probability @ found.schedule @ system.matrices.program.cost
+    cost = scenarios.probability @ found.schedule @ offered_costs(system, system.at_cost, 1)[0]
     assert cost == near(least_cost(case, list(case["scenarios"].values())))
 
 
@@ -98,7 +103,7 @@ def test_the_whole_programme_stands_in_where_bundles_fail(market, monkeypatch, o
     system, scenarios = market(crowded(1, dc=True))
     wanted = in_two_stages(system, scenarios, system.at_cost)
     monkeypatch.setattr(owner, name, fail)
-    assert_same(system, bundled(monkeypatch, system, scenarios).clear(), wanted)
+    assert_same(system, cleared(bundled(monkeypatch, system, scenarios)), wanted)
 
 
 @pytest.mark.slow
@@ -128,4 +133,4 @@ def test_bundles_on_a_real_network(market, monkeypatch, stress):
     assert_same(system, clearing.in_turn(system, scenarios), wanted[1])
     stages = bundled(monkeypatch, system, system.unforecast(scenarios))
     monkeypatch.delattr(TwoStage, "supporting")
-    assert_same(system, stages.clear(), wanted[0])
+    assert_same(system, cleared(stages), wanted[0])

@@ -1,6 +1,7 @@
 """Perfect competition and Cournot: the report's figures, textbook cases, and each party's own conditions."""
 
 import random
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -206,8 +207,10 @@ def test_the_check_refuses_a_point_that_is_no_equilibrium(placed, monkeypatch):
     solve = Competition.solve
 
     def competitively(model):
-        takers = replace(model.industry, island_slope=0 * model.industry.island_slope)
-        return solve(Competition(model.system, model.stages.scenarios, takers))
+        taker = copy(model)
+        taker.curvature = model.curvature.copy()
+        taker.curvature[model.sales_columns] = 0.0
+        return solve(taker)
 
     monkeypatch.setattr(Competition, "solve", competitively)
     with pytest.raises(CertificateError, match="could gain 1600 by"):

@@ -8,7 +8,7 @@ import mkt
 from mkt.bidding.known_demand import KnownDemand
 from mkt.errors import SolverError
 from mkt.execution.workers import LOST, Workers
-from mkt.studies.run import periods
+from mkt.play import conduct
 from mkt.studies.screen import of_case
 
 CASE = case_of("merger-baseline", demand={}, periods={"count": 4}, series={"demand": {"Z": [590, 580, 570, 560]}})
@@ -44,14 +44,14 @@ def test_a_batch_that_kills_its_worker(monkeypatch):
 
 
 def test_a_period_of_a_run_is_left_at_cost(monkeypatch):
-    true = periods.best_response
+    true = conduct.best_response
 
     def respond(system, design, firm, real, search):
         if (real.demand == 570).any():
             raise SolverError("planted")
         return true(system, design, firm, real, search)
 
-    monkeypatch.setattr(periods, "best_response", respond)
+    monkeypatch.setattr(conduct, "best_response", respond)
     result = mkt.run(CASE | {"strategic": "Birch"}, designs="sequential")
     assert "period 3 failed for Birch: planted" in result.shortfalls[0] and result.unproven == ["sequential"]
     assert result["periods"]["gain"].tolist() == pytest.approx([900, 800, 0, 600], abs=1e-3)

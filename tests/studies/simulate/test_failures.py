@@ -10,7 +10,7 @@ from support.simulation import assert_same, history, written
 
 import mkt
 from mkt.errors import SolverError
-from mkt.studies.simulate import year
+from mkt.studies.simulate import collecting
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_failed_hour_is_recorded_and_its_case_file_replays_it(case, out, tmp_p
 
 
 def test_one_competitive_hour_fails_alone(case, monkeypatch):
-    whole, true, bad = simulate(case, designs="competitive"), year.hours_at_cost, []
+    whole, true, bad = simulate(case, designs="competitive"), collecting.hours_at_cost, []
 
     def clear(simulator, design, positions, **named):
         bad.append(positions[0])
@@ -67,7 +67,7 @@ def test_one_competitive_hour_fails_alone(case, monkeypatch):
             raise ZeroDivisionError("planted")
         return true(simulator, design, positions, **named)
 
-    monkeypatch.setattr(year, "hours_at_cost", clear)
+    monkeypatch.setattr(collecting, "hours_at_cost", clear)
     result = simulate(case, designs="competitive")
     assert len(result.record["failures"]) == 1
     assert_same(result["hours"], whole["hours"][1:])

@@ -14,6 +14,7 @@ from mkt.case.load import load_case
 from mkt.market.bids import Bids
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing
 from mkt.market.parts import Scenarios
+from mkt.play import auctions
 from mkt.studies.options import Options
 from mkt.studies.simulate import hour, records, year
 
@@ -55,7 +56,7 @@ def test_one_worker_and_two_give_the_same_tables(six_hours, simulated):
 
 
 def test_hours_at_cost_are_the_same_when_cleared_between_the_played_ones(six_hours, simulated, monkeypatch):
-    monkeypatch.setattr(year, "HOURS_BETWEEN_CHORES", 1)
+    monkeypatch.setattr("mkt.studies.simulate.collecting.HOURS_FOR_A_BATCH", 1)
     between = simulated(history(), hours=6)
     assert list(between.tables) == list(six_hours.tables)
     for name in between.tables:
@@ -203,13 +204,13 @@ def test_the_summary_has_hourly_means_and_paired_intervals(simulated):
 
 
 def test_an_hour_that_fails_its_certificate_is_left_out_and_reported(tmp_path, monkeypatch):
-    true, calls = hour.certify, []
+    true, calls = auctions.certify, []
 
     def corrupting(clearing, offers, schedule, price, own, profit):
         calls.append(profit)
         true(clearing, offers, schedule, price, own, profit + (len(calls) == 1))
 
-    monkeypatch.setattr(hour, "certify", corrupting)
+    monkeypatch.setattr(auctions, "certify", corrupting)
     result = mkt.simulate(written(tmp_path, history()), hours=2, designs=["competitive", "sequential"], workers=1)
     assert result["hours"]["design"].tolist() == ["competitive", "competitive", "sequential"]
     assert "Certificate failed" in result.shortfalls[0]

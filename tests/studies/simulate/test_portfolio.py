@@ -6,8 +6,8 @@ from support.running import HOURS, assert_same_tables, fail, simulate, stop_at
 from support.simulation import history, written
 
 import mkt
+from mkt.play import auctions
 from mkt.studies.run.choices import MOST_BLOCKS
-from mkt.studies.simulate import hour
 
 SECOND = {"node": "b", "firm": "own", "capacity": 6, "cost": 25, "up": {"spread": 3, "share": 0.5}}
 OPTIONS = {
@@ -49,8 +49,10 @@ def test_the_firm_sells_what_its_curve_offers_at_the_price_from_its_cheapest_pla
 
 
 def test_a_clearing_that_fails_its_certificate_is_not_booked(case, monkeypatch):
-    true = hour.certify
-    monkeypatch.setattr(hour, "certify", lambda *given: true(*given[:-1], given[-1] + 100))
+    true = auctions.certify
+    monkeypatch.setattr(
+        auctions, "certify", lambda *given: true(*given[:-1], given[-1] + 100 * (given[-2] is not None))
+    )
     result = simulate(case, hours=2, **OPTIONS)
     assert result.shortfalls and "Certificate" in str(result.record["failures"])
     assert set(result["hours"]["design"]) == {"competitive"}

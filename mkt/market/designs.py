@@ -53,3 +53,11 @@ DAY_AHEAD_ALONE = Design((Stage("day_ahead"),))
 SEQUENTIAL = Design((Stage("day_ahead"), Stage("intraday")))
 JOINT = Design((Stage("day_ahead"), Stage("intraday", together=True)))
 STOCHASTIC = replace(JOINT, one_schedule=True)
+
+DESIGNS = {
+    "competitive": SEQUENTIAL,
+    "sequential": SEQUENTIAL,
+    "joint": JOINT,
+    "stochastic": STOCHASTIC,
+    "day_ahead": DAY_AHEAD_ALONE,
+}
