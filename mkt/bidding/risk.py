@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.solver.builder import Builder
+from mkt.solver.builder import Builder, Entries
 from mkt.solver.lp import Solver
 
 
@@ -42,7 +42,7 @@ class Risk:
         model, most = Builder(), np.minimum(probability / self.tail, 1.0)
         share, best = model.variables(len(probability), 0.0, most), model.variables(1, 0.0, np.inf)
         rows = np.arange(len(profits))
-        entries = [(rows, 1.0, best), (rows[:, None], -self.weight * scaled, share)]
+        entries: list[Entries] = [(rows, 1.0, best), (rows[:, None], -self.weight * scaled, share)]
         model.sums(len(rows), entries, lower=(1 - self.weight) * scaled @ probability)
         model.sums(1, [(0, 1.0, share)], 1.0, 1.0)
         model.gain(-1.0, best)

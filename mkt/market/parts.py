@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mkt.arrays import Bools, Floats, Ints
+from mkt.arrays import Bools, Floats, Ints, clipped
 
 RELATIVE_TOLERANCE = 1e-10
 LEAST_TOLERANCE = 3e-7  # just above HiGHS's own feasibility tolerances
@@ -67,7 +67,7 @@ class Blocks:
         spare = available - sold
         room = np.empty((*spare.shape[:-1], 2, spare.shape[-1]))
         room[..., 0, :], room[..., 1, :] = spare, sold
-        return np.asarray(np.maximum(np.minimum(self.ramp, room), 0.0))
+        return clipped(room, 0.0, self.ramp)
 
     def some(self, blocks: Ints) -> "Blocks":
         return Blocks(*(values[..., blocks] for values in vars(self).values()))

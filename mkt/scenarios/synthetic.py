@@ -318,7 +318,7 @@ def _volume(regulation: RegulationParameters, rarity: Floats, tails: float) -> F
 
 def _heavy(normal: Floats, tails: float) -> Floats:
     """Tukey's h transformation, scaled back to a standard deviation of 1."""
-    return normal * np.exp(tails * normal**2 / 2) * math.pow(1 - 2 * tails, 0.75)
+    return np.asarray(normal * np.exp(tails * normal**2 / 2) * math.pow(1 - 2 * tails, 0.75))
 
 
 def _yearly_wave(time: pd.DatetimeIndex, peak_day: float) -> Floats:

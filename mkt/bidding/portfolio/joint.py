@@ -51,7 +51,8 @@ def _changes(problem: Problem, robust: bool) -> Iterator[tuple[tuple[int, ...], 
         kept = curve.filled(lattice.lots(share * curve.quantity.sum(axis=1)))
         if not unlimited:
             return replace(curve, quantity=kept)
-        raised = side * np.maximum(side * curve.price, lattice.below(np.minimum(level, lattice.cap)))
+        asked = lattice.below(np.minimum(level, lattice.cap))
+        raised = side * np.maximum(side * curve.price, asked)
         prices = side * np.hstack([curve.price, raised])
         order, ends = np.argsort(prices, axis=1, kind="stable"), np.hstack([kept, curve.quantity - kept])
         prices, ends = take(prices, order), np.cumsum(take(ends, order), axis=1)

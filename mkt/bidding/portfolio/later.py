@@ -108,7 +108,8 @@ class Later:
     def _beside(self, sales: Floats, way: int) -> Floats:
         """The bound just below (−1) or above (1) each sale."""
         place = self._below(sales + way * self._lattice.same_volume)
-        return np.asarray(self._above[np.maximum(np.minimum(place, self._ends - 1), self._starts)])
+        before_end: Ints = np.minimum(place, self._ends - 1)
+        return np.asarray(self._above[np.maximum(before_end, self._starts)])
 
     def known(self, sales: Floats) -> Floats:
         """NaN where the value has still to be learnt."""

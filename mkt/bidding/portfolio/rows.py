@@ -34,7 +34,7 @@ def places_of(kept: Bools) -> Ints:
         return np.flatnonzero(kept if kept.any() else True).reshape(*kept.shape[:-1], -1)
     found, edges = np.flatnonzero(kept), np.arange(0, kept.size + 1, kept.shape[-1])[:, None]
     ends = found.searchsorted(edges)
-    position = np.minimum(ends[:-1] + np.arange(max(1, (ends[1:] - ends[:-1]).max())), ends[1:] - 1)
+    position = np.minimum(ends[:-1] + np.arange(max(1, int((ends[1:] - ends[:-1]).max()))), ends[1:] - 1)
     places = np.concatenate([found, [0]])[position] - edges[:-1]
     return np.asarray(places * (ends[1:] > ends[:-1])).reshape(*kept.shape[:-1], -1)
 

@@ -189,7 +189,8 @@ class NetworkFile:
         """One down cost serves all blocks, since it may not rise from one to the next."""
         market, premium = self._case.market, self._case.matpower.regulation_premium
         costs = np.array(np.nan if unit.cost is None else unit.cost)
-        up = np.minimum(costs + premium, np.maximum(costs, market.price_cap)).tolist()
+        dearest = np.maximum(costs, market.price_cap)
+        up = np.minimum(costs + premium, dearest).tolist()
         defaults = {
             "up": tuple(up) if costs.ndim else up,
             "down": max(float(costs.min()) - premium, market.price_floor),

@@ -92,7 +92,7 @@ class PriceSet(ABC):
         directions = span[moving] / np.linalg.norm(span[moving], axis=1, keepdims=True)
         first = np.sort(np.unique(directions.round(DIRECTION_DECIMALS) + 0.0, axis=0, return_index=True)[1])
         low, high, self._deciding, left = np.min(corners, axis=0), np.max(corners, axis=0), [], np.eye(span.shape[1])
-        for position, direction in zip(moving[first], directions[first], strict=True):
+        for position, direction in zip(moving[first].tolist(), directions[first], strict=True):
             low = np.minimum(low, self.best(-self._alone(position))[0])
             high = np.maximum(high, self.best(self._alone(position))[0])
             if (size := np.linalg.norm(new := left @ direction)) > 10.0**-DIRECTION_DECIMALS:

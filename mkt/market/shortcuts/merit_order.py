@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mkt.arrays import Bools, Floats, Ints
+from mkt.arrays import Bools, Floats, Ints, clipped
 from mkt.formulation.matrices import STAGES
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids, Curve, by_cost
 from mkt.market.clearing.staircase import Staircase
@@ -208,14 +208,14 @@ class MeritOrder:
         """The lowest and the highest, as scenario × node. Each is a set of prices that clears."""
         after, tolerance = self.absorbed[:, :, 1:], self.system.volume_tolerance
         rules, rows = self.system.rules, np.arange(len(self.price))[:, None]
-        price = np.minimum(np.maximum(self.price, rules.floor), rules.cap)
+        price = clipped(self.price, rules.floor, rules.cap)
         return price[rows, (after <= tolerance).argmax(axis=2).T], price[rows, (after < -tolerance).argmax(axis=2).T]
 
     def schedule(self) -> Floats:
         """With feasible flows. Where several nodes could be short, the place is any of them."""
         matrices, rows = self.system.matrices, np.arange(len(self.quantity))[:, None]
         room = self.absorbed[self.node, rows, np.arange(self.quantity.shape[1])]
-        passed, accepted = np.minimum(np.maximum(room, 0.0), self.quantity), np.empty(self.quantity.shape)
+        passed, accepted = clipped(room, 0.0, self.quantity), np.empty(self.quantity.shape)
         accepted[rows, self._order] = np.where(self._sells[self._order], passed, self.quantity - passed)
         schedule = self._schedule.copy()
         schedule[:, matrices.section((STAGES[self.stage],), ties=True).columns] = 0.0
@@ -242,10 +242,10 @@ class MeritOrder:
         for flow, sides, own in zip(given, forest.sides, capacity.T[forest.closing, :, None], strict=True):
             others = spare.take(sides, 0) - own  # of the sets that the line leaves, and of those that it enters
             leaves, enters = np.minimum.reduce(others, axis=1)
-            np.minimum(np.maximum(-leaves, 0.0), enters, out=flow)
+            flow[:] = clipped(-leaves, 0.0, enters)
             spare[sides] = others + WAYS * flow
         flows = exported @ forest.of_exports + given.T @ forest.of_given
-        return np.asarray(np.minimum(np.maximum(flows, -capacity[:, 1]), capacity[:, 0]))
+        return clipped(flows, -capacity[:, 1], capacity[:, 0])
 
     def spare(self, nodes: Ints, without: Ints) -> Floats:
         """What all but some blocks could bring to some nodes beyond their need, and would leave short there.

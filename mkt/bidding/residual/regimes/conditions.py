@@ -49,7 +49,7 @@ class Conditions:
 
     def limits(self, parameters: Floats) -> Floats:
         """Each condition's bound on its form, as condition × face."""
-        return self._weights @ parameters.T
+        return np.asarray(self._weights @ parameters.T)
 
     def possible(self, space: Space, limits: Floats) -> Bools:
         """Regime × face: false where the bounds on a form and on its opposite leave nothing of the space."""

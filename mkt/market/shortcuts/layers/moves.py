@@ -74,7 +74,7 @@ class Layers:
         first, intraday = potential[:, : self._nodes], potential[:, self._nodes :]
         sell, buy_back, up = slices.margins((intraday - first)[:, slices.node], intraday[:, slices.node])
         idle = np.zeros(sell.shape)
-        best = np.maximum(np.maximum(idle, sell), np.maximum(buy_back, up))
+        best = reduce(np.maximum, (idle, sell, buy_back, up))
 
         def helping(*choices: Floats) -> Floats:
             """By node: the MW for which one of these choices is best, and how far the nearest other slice is."""

@@ -32,7 +32,8 @@ class Slices(NamedTuple):
 def slices_of(blocks: Blocks, scenarios: Scenarios, some: Ints) -> Slices:
     """At cost. A block's lowest MW are those that it can buy back, and its highest those that can regulate up."""
     available, (cost, up, down) = scenarios.available[:, some], blocks.costs[:, some]
-    sold = np.minimum(np.minimum(blocks.capacity[some], scenarios.forecast[:, some]), available)
+    offered = np.minimum(blocks.capacity[some], scenarios.forecast[:, some])
+    sold = np.minimum(offered, available)
     rising, falling = np.minimum(blocks.ramp[0, some], available), np.minimum(blocks.ramp[1, some], sold)
     either, held = ((part + rising - available).clip(min=0) for part in (falling, sold))
     closed = np.full(len(some), np.inf)
