@@ -172,7 +172,7 @@ def _target(path: Path, inputs: list[Path], overwrite: bool) -> Path:
     try:
         if path.suffix.casefold() not in (".parquet", ".csv") or path.is_dir():
             raise InputError(f"--out {path}: give a file name that ends in .parquet or .csv.")
-        if not path.exists() or _untouched(path):
+        if not _exists(path) or _untouched(path):
             return path
     except OSError as error:
         raise InputError(f"--out {path}: cannot be written: {error.strerror}.") from None
@@ -193,6 +193,15 @@ def _untouched(path: Path) -> bool:
 
 def _fingerprint(history: pd.DataFrame) -> bytes:
     return digest(repr(list(history)).encode() + pd.util.hash_pandas_object(history).to_numpy().tobytes()).encode()
+
+
+def _exists(path: Path) -> bool:
+    """From Python 3.14 on, `Path.exists` also hides a name that the file system refuses."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
 
 
 def _write(history: pd.DataFrame, path: Path) -> None:
