@@ -16,8 +16,6 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-import loky
-
 from mkt.errors import InputError, SolverError
 
 Shared = TypeVar("Shared")
@@ -99,6 +97,8 @@ def _on_pool(
 ) -> Iterator[tuple[int, Done]]:
     """loky's workers start afresh, since forking after HiGHS has run can hang. Unlike those of `multiprocessing`, they
     do not run the user's script again."""
+    import loky  # a command that needs no workers starts quicker without it
+
     lifeline, held = multiprocessing.Pipe(duplex=False)
     pool = loky.ProcessPoolExecutor(count, initializer=_start, initargs=(lifeline, shared), env=ENVIRONMENT)
     waiting, futures, finished = iter(items), dict[Future[Done], int](), SimpleQueue[Future[Done]]()

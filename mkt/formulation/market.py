@@ -64,10 +64,15 @@ def matrices_with(structure: Structure, *further: Family) -> Matrices:
     data = data.assign(demand=0 * data["demand"], imbalance=0 * data["imbalance"], charge=0 * data["charge"])
     model = constrained(data)
     with strictly():
-        before, after = (model[f"{stage}.flow"] for stage in STAGES)
+        before, after = (model[f"{stage}.flow"].to_linexpr() for stage in STAGES)
         add_distance(model, f"{ENERGY}.tie_carried", before, data["scheduled"])
         add_distance(model, f"{REGULATION}.tie_carried", after, data["scheduled"])
-        add_distance(model, f"{REGULATION}.tie_moved", after - before, 0 * data["scheduled"])
+        add_distance(
+            model,
+            f"{REGULATION}.tie_moved",
+            total([after, model[f"{ENERGY}.flow"].to_linexpr(-1)]),
+            0 * data["scheduled"],
+        )
         for family in further:
             family(model, data)
     return compiled(model)

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from mkt.formulation.expressions import Expression, product, summed
+from mkt.formulation.expressions import Expression, flattened, product, summed, total
 
 
 def add_flows(model: linopy.Model, data: xr.Dataset, stage: str) -> linopy.Variable:
@@ -55,11 +55,16 @@ def add_balance(model: linopy.Model, stage: str, supply: list[Expression], need:
     """Σ supply + unserved − dumped = need at each node. Its dual is the price."""
     unserved = model.add_variables(xr.zeros_like(need), name=f"{stage}.unserved")
     dumped = model.add_variables(xr.zeros_like(need), name=f"{stage}.dumped")
-    model.add_constraints(linopy.merge([*supply, 1 * unserved, -1 * dumped]) == need, name=f"{stage}.balance")
+    model.add_constraints(
+        total([*supply, unserved.to_linexpr(), dumped.to_linexpr(-1)]) == need, name=f"{stage}.balance"
+    )
 
 
-def add_distance(model: linopy.Model, name: str, flow: Expression | linopy.Variable, origin: xr.DataArray) -> None:
+def add_distance(model: linopy.Model, name: str, flow: Expression, origin: xr.DataArray) -> None:
     """flow − origin = forward − back, so that the tie rule can minimise its size as forward + back."""
     lines, ways = origin.indexes["line"], pd.Index(["forward", "back"], name="way")
     parts = model.add_variables(0, coords=[lines, ways], name=name)
-    model.add_constraints(flow - parts @ xr.DataArray([1.0, -1.0], [ways]) == origin, name=name)
+    back_less_forward = product(
+        model, sparse.kron(sparse.eye_array(len(lines)), [[-1.0, 1.0]]), flattened(parts, 0), lines
+    )
+    model.add_constraints(total([flow, back_less_forward]) == origin, name=name)

@@ -15,13 +15,13 @@ from mkt.market.parts import Scenarios
 from mkt.market.system import System
 from mkt.play.window import Window, sold_ahead
 from mkt.results.tables import Axis
-from mkt.studies.horizon import Horizon, horizon_of, refuse_unreachable
 from mkt.studies.ownership import forward_shares
 from mkt.studies.systems import scenarios_of, system_of
 from mkt.studies.tables import dataset_of, scenario_axis
 
 if TYPE_CHECKING:
     from mkt.market.model import Extension
+    from mkt.studies.horizon import Horizon
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class CaseMarket:
     case: xr.Dataset
     system: System
     scenarios: Scenarios
-    horizon: Horizon | None = None
+    horizon: "Horizon | None" = None
 
     @property
     def when(self) -> Axis:
@@ -93,6 +93,8 @@ def _of_scenarios(file: CaseFile) -> CaseMarket:
 
 
 def _of_periods(file: CaseFile, dialect: Dialect) -> CaseMarket:
+    from mkt.studies.horizon import horizon_of, refuse_unreachable  # with the readers of series and histories
+
     case = file.case
     from_history = (case.simulation.history or case.simulation.synthetic) and not case.over_time.varies("demand")
     if from_history and not (case.timing.count or case.timing.start):

@@ -14,7 +14,7 @@ finally:
     print(*sys.modules)
 """
 SLOW = {"jinja2", "lxml", "plotly", "python_calamine"}  # where dask is installed, a model brings jinja2 with it
-NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report"}
+NOT_FOR_ONE_PERIOD = SLOW | {"sklearn", "mkt.results.report", "mkt.studies.simulate"}
 SOLVERS = {"highspy", "linopy", "scipy"}
 
 
