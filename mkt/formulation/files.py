@@ -7,6 +7,7 @@ from pathlib import Path
 import linopy
 
 from mkt.errors import InputError, StorageError
+from mkt.solver.highs import as_mps
 
 SUFFIXES = (".lp", ".mps")
 
@@ -23,10 +24,11 @@ def write_model(model: linopy.Model, path: Path) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, f"model{path.suffix.lower()}")
+            draft = Path(folder, "model.lp")
             model.to_file(draft, explicit_coordinate_names=True, progress=False)
-            if draft.suffix == ".lp":
-                draft.write_text(_with_plain_names(draft.read_text(encoding="utf-8")), encoding="ascii")
+            draft.write_text(_with_plain_names(draft.read_text(encoding="utf-8")), encoding="ascii")
+            if path.suffix.lower() == ".mps":  # linopy's own way has HiGHS print to the terminal
+                draft = as_mps(draft)
             draft.replace(path)
     except OSError as error:
         raise StorageError(f"{path}: cannot be written: {error.strerror}.") from None

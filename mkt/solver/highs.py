@@ -4,6 +4,7 @@ import weakref
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -78,6 +79,15 @@ def load(program: Program, integer: Bools | None = None, into: Any = None, **opt
     )
     checked(status, "load the model")
     return highs
+
+
+def as_mps(lp: Path) -> Path:
+    """The model of an .lp file, written beside it."""
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+    set_options(highs, output_flag=False)
+    checked(highs.readModel(str(lp)), "read the model")
+    checked(highs.writeModel(str(lp.with_suffix(".mps"))), "write the model")
+    return lp.with_suffix(".mps")
 
 
 def run(highs: Any) -> Any:

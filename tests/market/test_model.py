@@ -226,10 +226,11 @@ def test_results_with_other_rows_are_kept_apart(out):
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize(("design", "value"), [("competitive", 3100), ("joint", 152_625)])
-def test_another_solver_reads_the_file(placed, tmp_path, suffix, design, value):
+def test_another_solver_reads_the_file(placed, tmp_path, capfd, suffix, design, value):
     odd = CASE | {"units": dict(zip(["coal: Ærø-1 [a]", "gas", "<oil> = 2"], CASE["units"].values(), strict=True))}
     case, path = "nordic" if design == "joint" else str(placed(odd)), tmp_path / f"model.{suffix}"
     assert CliRunner().invoke(app, ["model", case, "--design", design, "--out", str(path)]).exit_code == 0
+    assert not capfd.readouterr().out
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(path))
