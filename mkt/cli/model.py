@@ -35,7 +35,5 @@ def command(
             out=out,
         )
     sense = "the firm's expected profit, to be maximised" if found.sense == "max" else "the cost, to be minimised"
-    say(
-        f"Wrote {out}, with {found.nvars:,} variables and {found.ncons:,} constraints. Its objective is {sense}.",
-        wrap=True,
-    )
+    print(out)
+    say(f"It has {found.nvars:,} variables and {found.ncons:,} constraints. Its objective is {sense}.", wrap=True)
