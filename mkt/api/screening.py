@@ -72,7 +72,7 @@ def screen(
     if len(given) == 1 and not books:
         if network is not None or lines is not None or exchanges is not None:
             raise InputError("--case, --lines and --exchanges go with an order book. A case has its own network.")
-        own = load_case(given[0], settings_of(settings), dialect, needs_firm=False)
+        own = load_case(given[0], settings_of(settings), dialect)
         file: CaseFile | None = own
         ready = of_case.prepare(own, names_of(firms), None if history is None else expanded(history), dialect, span)
     else:

@@ -106,7 +106,7 @@ def model(
     from mkt.studies.model import model_of
 
     options = Options(names_of(design or ()), dialect=dialect_of(dialect, decimal, dates, timezone), extend=extend)
-    file = load_case(case, settings_of(settings), options.dialect, needs_firm=False)
+    file = load_case(case, settings_of(settings), options.dialect)
     path = None if out is None else checked_name(expanded(out))
     found = model_of(file, options, names_of(stages))
     if path:
@@ -176,8 +176,8 @@ def preview(
     from mkt.studies.simulate import setup
 
     dialect = dialect_of(dialect, decimal, dates, timezone)
-    file = load_case(case, settings_of(settings, seed), dialect, needs_firm=False)
-    plan, listed = file.case.simulation, bool(file.case.plants) and not scenarios
+    file = load_case(case, settings_of(settings, seed), dialect)
+    plan, listed = file.case.simulation, bool(file.case.plants or file.written.has_grid_tables) and not scenarios
     path, span = None if history is None else expanded(history), Span.of(start, end, dialect)
     counted = bool(file.case.timing.count or file.case.timing.start)
     played = bool(history or plan.history or plan.synthetic) and (scenarios or not counted)

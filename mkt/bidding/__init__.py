@@ -36,6 +36,11 @@ def _by_kkt(problem: Problem, options: SearchOptions) -> Response:
     return best_offers(kkt.SEARCHER, problem, options)
 
 
+def _beside_links(system: System, firm: Firm) -> str | None:
+    """Its bounds on the duals of DC power flow hold only where every line follows that."""
+    return "cannot take a controllable link among lines with a susceptance" if system.lines.has_links else None
+
+
 def _by_curves(problem: Problem, options: SearchOptions) -> Response:
     from mkt.bidding import portfolio, several_firms
 
@@ -44,7 +49,7 @@ def _by_curves(problem: Problem, options: SearchOptions) -> Response:
 
 METHODS = {  # `auto` takes the first for the firm's kind of bidding that can take the market and the firm
     "residual": Method("blocks", partial(best_offers, residual.SEARCHER), RESIDUAL_DEMAND, residual.objection),
-    "kkt": Method("blocks", _by_kkt, ANYTHING),
+    "kkt": Method("blocks", _by_kkt, ANYTHING, _beside_links),
     "portfolio": Method("portfolio", _by_curves, RESIDUAL_DEMAND),
 }
 

@@ -58,7 +58,7 @@ def _stores(case: Case, unit_of_block: Any) -> Variables:
     stores = {unit.name: unit.storage for unit in merged_units(case) if "storage" in unit.values}
     inflow, target = _steady(case, "inflow"), _steady(case, "target_levels")
     rows = [
-        keys | {"inflow": inflow.get(name, keys["inflow"]), "target": target.get(name, keys["initial"])}
+        keys | {"inflow": inflow.get(name, keys["inflow"]), "target": target.get(name, keys["final"])}
         for name, keys in stores.items()
     ]
     block = {name: place for place, name in enumerate(unit_of_block)}

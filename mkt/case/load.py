@@ -1,11 +1,13 @@
 """Loading a case: the file, the --set changes, then every check."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from mkt.case.checks.common import SHARE_TOLERANCE, Mistakes
 from mkt.case.checks.demand import beside_orders, step_notes
@@ -20,6 +22,8 @@ from mkt.case.reading.validate import read_source, validate
 from mkt.case.schema.case import Case, Unit
 from mkt.case.schema.sections import PORTFOLIO_CLUSTERS
 from mkt.case.schema.series import KINDS
+from mkt.case.schema.tables import KEYS, form_of_table
+from mkt.case.schema.written import WrittenCase
 from mkt.case.units import priced_out
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
@@ -29,6 +33,7 @@ from mkt.inputs.text import expanded, is_file
 if TYPE_CHECKING:
     from mkt.case.reading.series import SeriesReader
 
+AnyCase = TypeVar("AnyCase", bound=Case)
 OF_MARKET = ("market", "nodes", "lines", "network", "matpower")
 
 
@@ -40,8 +45,8 @@ class CaseFile:
     path: Path
     source: Source
     notes: tuple[str, ...]
-    written: Case  # without what a network file or a plant list adds
-    hashes: dict[str, str]  # of the case file, its network and its plant lists
+    written: WrittenCase  # without what its files add
+    hashes: dict[str, str]  # of the case file, and of those that give its nodes, lines and units
     named: dict[str, Path] = field(default_factory=dict)  # the other files that have been looked up
     _readers: dict[Dialect, "SeriesReader"] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -52,25 +57,35 @@ class CaseFile:
     @property
     def resolved(self) -> dict[str, Any]:
         """The case with its changes and defaults, as plain data that reads back as the same case."""
-        keys = set(self.case.keys)
-        if not self.case.demand_curves:  # stored checkpoints are sealed without it
-            keys.discard("demand_curves")
+        later = ("demand_curves", *("zones", "interconnectors") * (self.case.study == "offering"))
+        # Stored checkpoints are sealed without the later keys.
+        keys = set(self.case.keys) - {key for key in later if not getattr(self.written, key)}
         return self.written.model_dump(mode="json", by_alias=True, exclude_none=True, include=keys)
 
     @property
     def anywhere(self) -> dict[str, Any]:
-        """As `resolved`, with full paths to its network, plant lists, series and outages, to be saved in any folder."""
+        """As `resolved`, with full paths to the files that it names, to be saved in any folder."""
+
+        def full(given: Any) -> Any:
+            if isinstance(given, str):
+                return str(self.file(("network",), given).resolve())
+            if isinstance(given, list):
+                return [full(one) if isinstance(one, str | dict) else one for one in given]
+            if isinstance(given.get("file"), str):
+                return given | {key: full(given[key]) for key in ("file", "owners") if key in given}
+            return {name: full(one) if isinstance(one, dict) and "file" in one else one for name, one in given.items()}
+
         case = self.resolved
-        series, plants = case.get("series", {}), case.get("plants")
-        places: list[tuple[Any, Any]] = [(case, "network"), (case, "plants"), *((series, kind) for kind in KINDS)]
+        places = [
+            (case, key)
+            for key in ("network", "plants", "lines", "nodes")
+            if key != "nodes" or not isinstance(case[key], list)
+        ]
+        places += [(case.get("series", {}), kind) for kind in KINDS]
         places += [(case.get("simulation", {}), key) for key in ("availability", "line_capacity")]
-        for named in (series[kind] for kind in KINDS if isinstance(series.get(kind), dict)):
-            places += [(entry, "file") for entry in named.values() if isinstance(entry, dict)]
         for holder, key in places:
-            if isinstance(holder.get(key), str):
-                holder[key] = str(self.file((), holder[key]).resolve())
-        if isinstance(plants, list):
-            case["plants"] = [str(self.file((), name).resolve()) for name in plants]
+            if holder.get(key):
+                holder[key] = full(holder[key])
         return case
 
     def series(self, dialect: Dialect | None = None) -> "SeriesReader":
@@ -92,7 +107,7 @@ class CaseFile:
 
 def _beside(source: Source, case: Path, key: Key, name: str) -> Path:
     path = case.parent / expanded(name.replace("\\", "/"))
-    if not is_file(path):
+    if not (is_file(path) or (key == ("network",) and os.path.isdir(path))):  # noqa: PTH112 - as in is_file
         base = "the working directory" if source.name == mapping.NAME else "the case file"
         raise source.error([Mistake(key, f"there is no file {path}. Paths are relative to {base}.")])
     return path
@@ -103,10 +118,9 @@ def load_case(
     settings: Sequence[str] = (),
     dialect: Dialect | None = None,
     *,
-    needs_firm: bool = True,
     for_orders: bool = False,
 ) -> CaseFile:
-    """`dialect` is for the plant lists. Unless it `needs_firm`, an offering case may leave `strategic` out.
+    """`dialect` is for the plant lists. An offering case may leave `strategic` out.
 
     `for_orders`, only its network and its market's rules count, and it needs nothing else.
     """
@@ -117,36 +131,28 @@ def load_case(
                 one for one in found if one.key[0] in OF_MARKET and (case.nodes or case.lines or one.key != ("nodes",))
             )
             return chain(of_market, beside_orders(case))
-        optional = case.study == "offering" and not needs_firm and not case.strategic
-        return (one for one in found if not optional or one.key != ("strategic",))
+        return found
 
     if isinstance(name, Mapping):
         path, (source, sha256) = Path("case"), mapping.read_mapping(name)  # as if it lay in the working directory
     else:
         source, sha256 = read_source(path := locate(name))
-    if for_orders:
-        source.data.setdefault("study", "offering")
-    listed = "plants" in source.data or any(re.match(r"\s*plants\b", setting) for setting in settings)
+    listed = any(key in source.data for key in ("plants", "network")) or any(
+        re.match(r"\s*plants\b", one) for one in settings
+    )
     for setting in settings:
-        _make_room(source, setting, listed=listed)
-        apply_setting(source, setting, Unit.model_fields)
-    case = written = _with_defaults(validate(source, Case, lambda case: wanted(case, _before_joining(case))))
-    notes, hashes = list(source.notes), {source.name: sha256}
-    if written.network:
-        from mkt.case.reading.network import NetworkFile
+        apply_setting(source, _with_room(source, setting, listed=listed), Unit.model_fields)
+    written = _with_defaults(validate(source, WrittenCase, lambda case: wanted(case, _before_joining(case))))
+    case, notes, hashes = written.without_tables(), list(source.notes), {source.name: sha256}
+    if written.network or written.plants or written.has_grid_tables:
+        from mkt.case.reading.joining import Joining
 
-        network = NetworkFile(file := _beside(source, path, ("network",), written.network), written)
-        case, hashes[str(file)] = network.merged(), network.sha256
-        notes.append(network.note)
-    if written.plants:
-        from mkt.case.reading.plants import Plants
-
-        names = [written.plants] if isinstance(written.plants, str) else written.plants
-        plants = Plants([_beside(source, path, ("plants",), one) for one in names], written, dialect or Dialect())
-        case = plants.merged(case, source)
-        hashes, notes = hashes | plants.hashes, [*notes, *plants.notes]
-    if case is not written and (found := list(wanted(case, problems(case)))):
-        raise source.error(found)
+        joining = Joining(written, source, partial(_beside, source, path), dialect or Dialect())
+        case = _with_defaults(joining.case())
+        if found := list(wanted(case, problems(case))):
+            raise source.error(found)
+        case = joining.without_placeholders(case)
+        hashes, notes = hashes | joining.hashes, [*notes, *joining.notes]
     if steady := case.over_time.constants("demand"):
         nodes = Names(case.nodes)
         case = case.model_copy(update={"demand": case.demand | {nodes.find(node): steady[node] for node in steady}})
@@ -157,30 +163,38 @@ def load_case(
     return CaseFile(case, path, source, tuple(notes), written, hashes)
 
 
-def _make_room(source: Source, setting: str, *, listed: bool) -> None:
-    """Firms' names, and those of a plant list that is not read yet, may have dots in them."""
+def _with_room(source: Source, setting: str, *, listed: bool) -> str:
+    """Firms' names, and those of a plant list that is not read yet, may have dots in them. A change to a line of a
+    table goes into a list, after the table."""
+    lines = source.data.get("lines")
+    change = re.match(
+        r"\s*lines\.([^=]+)\.((reverse_)?capacity|from|to|scheduled|susceptance|controllable)\s*=", setting
+    )
+    if change and lines and form_of_table(lines) != KEYS and not re.match(r"(\d+\.)?(columns|where)$", change[1]):
+        source.data["lines"] = [*(lines if isinstance(lines, list) else [lines]), {change[1]: {}}]
+        return f"lines.{len(source.data['lines']) - 1}.{setting.strip().removeprefix('lines.')}"
     unit = listed and re.match(rf"\s*(units)\.([^=]+?)\.({'|'.join(Unit.model_fields)})\s*[.=]", setting)
     if found := unit or re.match(r"\s*(forward|mergers)\.([^=]+?)(\.\d+)?\s*=", setting):
         if source.data.get(found[1]) is None:
             source.data[found[1]] = {}
         if isinstance(source.data[found[1]], dict):
             source.data[found[1]].setdefault(found[2], {})
+    return setting
 
 
-def _with_defaults(case: Case) -> Case:
+def _with_defaults(case: AnyCase) -> AnyCase:
     """Those that depend on other keys."""
     if case.study != "offering" or case.bidding != "portfolio" or "clusters" in case.simulation.model_fields_set:
         return case
     return case.model_copy(update={"simulation": case.simulation.model_copy(update={"clusters": PORTFOLIO_CLUSTERS})})
 
 
-def _before_joining(case: Case) -> Mistakes:
-    """A case that names a network or plant lists is checked once their parts have been added."""
-    if case.network and "network" in case.keys:
-        for key in (key for key in ("nodes", "lines") if getattr(case, key)):
-            yield Mistake((key,), "the network file gives these. Keep one of the two.")
+def _before_joining(written: WrittenCase) -> Mistakes:
+    """A case that names a network or tables is checked once their parts have been added."""
+    if written.network and "network" in written.keys:
         return
-    if not (case.plants and case.nodes and "plants" in case.keys):
+    case = written.without_tables()
+    if not (written.has_grid_tables or (case.plants and case.nodes and "plants" in case.keys)):
         yield from (problem for problem in problems(case) if not case.plants or problem.key[0] in ("nodes", "plants"))
     if case.matpower != type(case.matpower)():
         yield Mistake(("matpower",), "goes with a network file. Add one, or remove this.")

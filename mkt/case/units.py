@@ -8,9 +8,9 @@ import numpy as np
 
 from mkt.arrays import Floats
 from mkt.case.reading.source import Key
-from mkt.case.schema.case import Case
+from mkt.case.schema.case import Case, Defaults
 from mkt.errors import listed
-from mkt.inputs.names import Names, folded
+from mkt.inputs.names import folded
 
 PER_BLOCK = ("capacity", "cost", "up.cost", "up.limit", "down.cost", "down.limit")
 FUEL_KEYS = ("fuel", "efficiency", "emission_factor", "variable_cost")
@@ -33,6 +33,7 @@ class MergedUnit:
     keys: dict[str, Key]  # where each value was written
     fuel_prices: Mapping[str, float]  # those that do not change with time
     successors: Mapping[str, str]
+    named_fuel: str | None = None  # also where a cost has taken its place
 
     @property
     def former_firm(self) -> str:
@@ -70,7 +71,11 @@ class MergedUnit:
         energy = self.values.get("storage.energy", 0.0)
         defaults = {"energy": energy, "charge": 0.0, "charge_efficiency": 1.0, "discharge_efficiency": 1.0}
         defaults |= {"initial": energy / 2, "inflow": 0.0}
-        return {key: self.values.get(f"storage.{key}", default) for key, default in defaults.items()}
+        keys = {key: self.values.get(f"storage.{key}", default) for key, default in defaults.items()}
+        return keys | {
+            "final": self.values.get("storage.final", keys["initial"]),
+            "cyclic": self.values.get("storage.cyclic", 0),
+        }
 
     def source_of(self, name: str) -> Key | None:
         """Where a price was written, or what it follows from."""
@@ -111,22 +116,26 @@ def payers(units: Iterable[MergedUnit]) -> dict[str, Key]:
 
 
 def merged_units(case: Case) -> list[MergedUnit]:
-    units, technologies, prices = [], Names(case.technologies), steady_prices(case)
+    units, defaults, prices = [], Defaults(case), steady_prices(case)
     for name, unit in case.units.items():
-        layers: list[tuple[Key, Any]] = [(("units", name), unit)]
-        if technology := technologies.find(unit.technology or ""):
-            layers.insert(0, (("technologies", technology), case.technologies[technology]))
+        layers: list[tuple[Key, Any]] = [*defaults.of(unit.technology, unit.fuel), (("units", name), unit)]
         values: dict[str, Any] = {}
         keys: dict[str, Key] = {}
+        by_fuel, fuel = layers[0][0][0] == "fuels", None
         for place, layer in layers:
             given = _dotted(layer)
+            fuel = given.get("fuel", fuel)
+            if by_fuel and "fuel" in given and ("cost" in given or keys.get("cost", ("",))[0] == "fuels"):
+                del given["fuel"]  # it only chooses the defaults
             for displaced in (other for dotted in given for other in DISPLACES.get(dotted, ()) if other in values):
                 del values[displaced], keys[displaced]
             values |= given
             keys |= {dotted: (*place, *dotted.split(".")) for dotted in given}
-        units.append(
-            MergedUnit(name, values | ({"technology": technology} if technology else {}), keys, prices, case.successors)
-        )
+        if keys.get("cost", ("",))[0] == "fuels":
+            values = {key: value for key, value in values.items() if key not in FUEL_KEYS}
+        if len(layers) > 1 and layers[-2][0][0] == "technologies":  # as the case spells it
+            values["technology"] = layers[-2][0][1]
+        units.append(MergedUnit(name, values, keys, prices, case.successors, fuel))
     return units
 
 

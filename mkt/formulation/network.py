@@ -13,7 +13,7 @@ def add_flows(model: linopy.Model, data: xr.Dataset, stage: str) -> linopy.Varia
     """The total flows after a stage: −backward ≤ flow ≤ forward.
 
     On a DC network also flow − scheduled = susceptance × (angle at the start − angle at the end), for each line that
-    is in service. A reference node's angle is 0.
+    is in service and is no link. A reference node's angle is 0.
     """
     flow = model.add_variables(-data["backward"], data["forward"], name=f"{stage}.flow")
     if data["susceptance"].any():
@@ -28,7 +28,8 @@ def add_flows(model: linopy.Model, data: xr.Dataset, stage: str) -> linopy.Varia
 
 def _flow_per_angle(data: xr.Dataset) -> sparse.coo_array:
     """Line × node. Only the ratios of the susceptances matter."""
-    weight = data["susceptance"].values / np.median(np.abs(data["susceptance"].values))
+    susceptance = data["susceptance"].values
+    weight = susceptance / np.median(np.abs(susceptance[susceptance != 0]))
     places = np.tile(np.arange(len(weight)), 2), np.append(data["line_start"].values, data["line_end"].values)
     return sparse.coo_array((np.append(weight, -weight), places), shape=(len(weight), data.sizes["node"]))
 

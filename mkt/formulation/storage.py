@@ -16,15 +16,16 @@ def add_levels(model: linopy.Model, data: xr.Dataset, stage: str, discharged: Tr
     """level = the level before + hours × (charged × efficiency − discharged / efficiency + inflow − spilled).
 
     The first period starts from `initial`, and the last ends at `target` or above. Only inflow can be spilled. The rows
-    are in MW, so that a dual is minus the value of a MWh in store.
+    are in MW, so that a dual is minus the value of a MWh in store. A `cyclic` store starts from its last level instead.
     """
     hours, position = data.attrs["hours"], data["period"].copy(data=np.arange(data.sizes["period"]))
-    least = (position == position[-1].item()) * data["target"]
+    cyclic = data.get("cyclic", 0 * data["energy"])
+    least = (position == position[-1].item()) * (1 - cyclic) * data["target"]
     level = model.add_variables(least, xr.zeros_like(least) + data["energy"], name=f"{stage}.level")
     spilled = model.add_variables(0, data["inflow"], name=f"{stage}.spilled")
-    rise = level - level.to_linexpr().shift(period=1).fillna(0)
+    rise = level - level.roll(period=1) * (1 - (position == 0) * (1 - cyclic))
     taken = discharged / data["discharge_efficiency"] - charged * data["charge_efficiency"]
-    given = data["inflow"] + (position == 0) * data["initial"] / hours
+    given = data["inflow"] + (position == 0) * (1 - cyclic) * data["initial"] / hours
     model.add_constraints(rise / hours + spilled + taken == given, name=f"{stage}.storage")
 
 

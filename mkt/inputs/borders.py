@@ -10,8 +10,10 @@ from mkt.arrays import Ints
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.lengths import CALLED, cut, row_minutes, step_of
-from mkt.inputs.orders import ALIASES, in_mwh, period_column, periods
-from mkt.inputs.table import Aliases, Table, read_table
+from mkt.inputs.orders import ALIASES, period_column, periods
+from mkt.inputs.reader import Aliases, read_table
+from mkt.inputs.table import Table
+from mkt.inputs.units import FLOW
 
 WHEN = ("period", "time")
 
@@ -86,7 +88,7 @@ def _read(
     required = [*names, volumes[0]]
     table = read_table(path, required, [*WHEN, *volumes[1:]], dialect, aliases={"time": ALIASES["time"], **aliases})
     volumes = [name for name in volumes if name in table.frame]
-    rows = table.numbers(volumes).assign(**{name: table.text(name) for name in names})
+    rows = table.numbers(volumes, FLOW).assign(**{name: table.text(name) for name in names})
     for name in required:
         table.refuse(rows[name].isna() | (rows[name] == ""), name, "the cell is empty. Fill it in, or remove the row.")
     column = "period" if "period" in table.frame and not delivery.timed else period_column(table)
@@ -99,10 +101,10 @@ def _read(
         count = len(delivery.labels)
         rows = rows.loc[rows.index.repeat(count)].assign(position=np.tile(np.arange(count), len(rows)))
     minutes = rows.pop("minutes") if "minutes" in rows else delivery.minutes[rows["position"]]
-    if (energies := [name for name in volumes if in_mwh(table, name)]) and (minutes != 60).any():
+    if (energies := [name for name in volumes if table.by_row(name)]) and (minutes != 60).any():
         rows = rows.assign(**{name: rows[name] * 60 / minutes for name in energies})
         notes.append("its MWh in each period were turned into MW")
-    return ByPeriod(table, rows, [f"{path.name}: {'; '.join(notes)}."] * bool(notes))
+    return ByPeriod(table, rows, [*table.notes, *[f"{path.name}: {'; '.join(notes)}."] * bool(notes)])
 
 
 def _placed(

@@ -6,7 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,8 @@ class CellGrid:
     rows: Iterator[tuple[int, list[Any]]]  # every row, with its line number
     delimiter: str | None = None
     text: str = field(default="", repr=False)
+    sheet: str | None = None
+    hidden: bool = False
 
     def start_below(self, position: int) -> tuple[int, int]:
         """The line of the text that follows a row of the head, and its first character."""
@@ -41,10 +43,14 @@ class CellGrid:
         return reader.line_num + 1, len(first_lines(self.text, reader.line_num))
 
 
-def grids(content: bytes, path: Path) -> Iterator[CellGrid]:
-    """The possible readings. The caller takes the first in which it finds its header."""
+class MergedNumber(float):
+    """In a later row of a merged cell. A cost holds for each of its rows, but a capacity may be of them all."""
+
+
+def grids(content: bytes, path: Path, *, hidden: bool = False) -> Iterator[CellGrid]:
+    """The possible readings, in which the caller looks for its header. `hidden` sheets count only if asked for."""
     if content.startswith(WORKBOOK_MARKS):
-        yield from _sheets(content, path)
+        yield from (grid for grid in _sheets(content, path) if hidden or not grid.hidden)
         return
     check_size(count_lines(content), 1, path)
     text = decode(content, path)
@@ -157,19 +163,36 @@ def _holds_lines(rows: list[list[Any]]) -> bool:
 
 
 def _sheets(content: bytes, path: Path) -> Iterator[CellGrid]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, MergedCellsNotSupported, SheetVisibleEnum
 
     try:
         if content.startswith(b"PK"):
             _check_archive(zipfile.ZipFile(io.BytesIO(content)), path)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for name in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+        for about in workbook.sheets_metadata:
+            hidden = about.visible != SheetVisibleEnum.Visible
+            try:
+                sheet = workbook.get_sheet_by_name(about.name, load_merged_cells=True)
+                merged = sheet.merged_cell_ranges
+            except MergedCellsNotSupported:  # in .ods, where such cells then count as empty
+                sheet, merged = workbook.get_sheet_by_name(about.name, load_merged_cells=False), []
+            rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
             if _holds_lines(rows):
-                yield from _delimited("\n".join(str(row[0]).replace("\n", " ") for row in rows), path)
-            else:
-                yield CellGrid(rows[:HEAD_LINES], enumerate(rows, start=1))
+                readings = _delimited("\n".join(str(row[0]).replace("\n", " ") for row in rows), path)
+                yield from (replace(grid, sheet=about.name, hidden=hidden) for grid in readings)
+                continue
+            _fill_merged(rows, merged)
+            yield CellGrid(rows[:HEAD_LINES], enumerate(rows, start=1), sheet=about.name, hidden=hidden)
     except InputError:
         raise
     except (CalamineError, *ARCHIVE_ERRORS) as error:
         raise InputError(f"{path}: not a readable workbook ({error}). Save it again as .xlsx or CSV.") from None
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """A merged cell holds for all its rows."""
+    for (first, column), (last, _) in ranges:
+        if first < len(rows) and column < len(rows[first]):
+            cell = rows[first][column]
+            for row in rows[first + 1 : last + 1]:
+                row[column] = MergedNumber(cell) if type(cell) in (int, float) else cell

@@ -11,7 +11,9 @@ import xarray as xr
 from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
 from mkt.inputs.lengths import CALLED, cut, row_minutes, step_of
-from mkt.inputs.table import Table, read_table
+from mkt.inputs.reader import read_table
+from mkt.inputs.table import Table
+from mkt.inputs.units import FLOW, PRICE
 
 KEYS = ("time", "node")
 REQUIRED = ("demand_forecast", "demand")
@@ -39,7 +41,7 @@ def read_history(path: Path, nodes: Sequence[str], dialect: Dialect, minutes: in
     if missing := [node for node in nodes if node not in found]:
         fix = f"{suggest(missing[0], found)} Every node needs rows; give zeros to one that has no demand."
         raise InputError(f"{path}, node: there are no rows for the case's node '{missing[0]}'. {fix}")
-    notes = []
+    notes = list(table.notes)
     if extra := [node for node in found if node not in nodes]:
         notes.append(f"{path.name}: left out {', '.join(extra)}, which the case has no node for.")
     if unused := [name for name in table.frame if name not in (*KEYS, *REQUIRED, *OPTIONAL, *PRICES)]:
@@ -137,10 +139,19 @@ def as_spelt(names: pd.Series, known: Sequence[str]) -> pd.Series:
     return names.map({name: spelling.get(name, spelling.get(name.casefold(), name)) for name in set(names)})
 
 
+def in_our_units(table: Table, columns: Sequence[str]) -> pd.DataFrame:
+    return table.numbers(columns, {name: PRICE if name in PRICES else FLOW for name in columns})
+
+
 def _rows(table: Table, nodes: Sequence[str], minutes: int) -> pd.DataFrame:
-    rows = table.numbers([name for name in (*REQUIRED, *OPTIONAL, "price") if name in table.frame])
+    rows = in_our_units(table, [name for name in (*REQUIRED, *OPTIONAL, "price") if name in table.frame])
     rows["node"] = as_spelt(table.names("node", "node"), nodes)
     rows["time"] = table.times("time", rows["node"])
+    if energies := [name for name in VOLUMES if name in rows and table.by_row(name)]:
+        lengths = rows.groupby("node")["time"].transform(row_minutes)
+        rows[energies] = rows[energies].mul(60 / lengths, axis=0)
+        if (lengths != 60).any():
+            table.note("turned the energy of each row into MW.")
     if (off := rows["time"] != rows["time"].dt.floor(f"{minutes}min")).any():
         line, step, option = rows.index[off][0], step_of(rows["time"]), f" --minutes {minutes}" * (minutes < 60)
         problem = f"{rows['time'][line]:%Y-%m-%d %H:%M} is not a whole {CALLED[minutes]}."

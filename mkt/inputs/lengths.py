@@ -33,3 +33,9 @@ def row_minutes(times: pd.Series) -> pd.Series:
     return pd.Series(step, index=times.index).mask(
         hours.isin(whole[(run >= SHORTEST_DAY) | ((run > 1) & ~between)]), 60
     )
+
+
+def spacing(times: pd.Series) -> pd.Timedelta:
+    """The shortest step between the times; an hour if there is only one."""
+    steps = times.drop_duplicates().sort_values().diff().dropna()
+    return steps.min() if len(steps) else pd.Timedelta(hours=1)

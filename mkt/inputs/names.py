@@ -8,6 +8,10 @@ from difflib import SequenceMatcher
 from itertools import combinations
 
 COMPANY_FORM = re.compile("ab|ag|as|asa|bv|co|gmbh|inc|kg|llc|ltd|nv|oy|oyj|plc|sa|se|spa")
+TOTAL = (
+    r"(?:grand |sub[- ]?|zwischen|teil|end)?(?:totals?|totale|totalt|totaal|sum|summen?|summa|suma|somme|ergebnis)"
+    r"|(?:ins)?gesamt\w*|overall|all(?: plants| units)?|i ?alt|yhteensä|razem|celkem|összesen|toplam|итого|合計|合计|σ"
+)
 ALIKE = 0.9  # difflib's ratio, from which two names may be one with a slip
 SHORTEST_WORD = 4  # letters; a shorter word that differs is a label, as in "Hydro A" and "Hydro B"
 MOST_COMPARED = 500  # names; beyond this, comparing all pairs takes too long

@@ -11,7 +11,8 @@ import pandas as pd
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.grid import CellGrid, grids
-from mkt.inputs.table import Table, below_header, column_name
+from mkt.inputs.rows import below_header
+from mkt.inputs.table import Table, column_name
 
 COLUMNS = {
     "hour": r"hora|per[ií]odo",

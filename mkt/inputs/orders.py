@@ -1,6 +1,7 @@
 """Order books, from the project's own table or an exchange's file."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,9 +14,12 @@ import pandas as pd
 from mkt.errors import InputError, suggest
 from mkt.inputs import nordpool_curves, omie
 from mkt.inputs.cells import SPREADSHEET_DAYS, Dialect
+from mkt.inputs.order_spans import covering, stated_minutes, with_minutes
 from mkt.inputs.packed import MEGABYTE
-from mkt.inputs.table import MOST_MEGABYTES, Table, read_table
+from mkt.inputs.reader import MOST_MEGABYTES, read_table
+from mkt.inputs.table import Table
 from mkt.inputs.text import digest, is_file, read_bytes, read_files
+from mkt.inputs.units import FLOW, PRICE
 
 REQUIRED = ("side", "price", "quantity")
 OPTIONAL = ("node", "period", "time", "state", "type")
@@ -25,6 +29,7 @@ ALIASES = {
     "price": ("price_eur_per_mwh", "price_eur_mwh", "price_eur"),
     "quantity": ("quantity_mw", "quantity_mwh", "volume", "volume_mw", "volume_mwh"),
     "block": ("block_id",),
+    "end": ("delivery_end", "end_time", "time_end", "period_end", "delivery_to"),
 }
 SIDES = {
     **dict.fromkeys(("sell", "s", "ask", "offer", "sale", "supply"), "sell"),
@@ -36,7 +41,8 @@ ACCEPTED = {
     **dict.fromkeys(("rej", "prej", "rejected", "paradoxically rejected"), 0.0),
 }
 KEPT = {"state": ("", "active", "acti", "a"), "type": ("", "limit", "l", "limit order")}
-SAME_ORDER = ["period", "node", "side", "price", "price_to", "block", "firm"]
+FLAGS = {"0": "1", "false": "true", "no": "yes", "n": "y"}
+SAME_ORDER = ["period", "minutes", "node", "side", "price", "price_to", "block", "firm"]
 OF_BLOCKS = re.compile(r"block|type|accept|divisib|all_or_no|fill_or_kill|linked|parent|exclusive|^(aon|fok|mar)$")
 OF_DELIVERY = re.compile(r"(^|_)(date|datetime|day|hour|time|timestamp|period|quarter|mtu|delivery|start)(_|$)")
 OFF_THE_GRID = r"\d:\d[1-46-9]|:\d\d:(?!00)"  # a time that is not a multiple of five minutes
@@ -49,7 +55,8 @@ PLAIN_BLOCKS = "each block was taken whole or not at all, with no link to anothe
 class OrderFile:
     """`orders` has period, node, side, price, price_to, quantity, block and firm. Names that are not given are empty.
 
-    A sloped order's quantity is spread evenly from `price` up to `price_to`; for a step the two are equal.
+    `minutes` is how long an order lasts, or 0 if the file does not say. A sloped order's quantity is spread
+    evenly from `price` up to `price_to`; for a step the two are equal.
     """
 
     path: Path
@@ -85,17 +92,51 @@ class OrderFile:
 
 
 def is_order_book(path: Path) -> bool:
-    """Rather than a case, which is YAML by its name or has the key `study`."""
+    """Rather than a case, which is YAML by its name or has one of its keys."""
     if not is_file(path) or path.suffix.casefold() in (".yaml", ".yml", ".json"):
         return False
     start = next(iter(read_files(path, MOST_MEGABYTES).values()))[:MEGABYTE].replace(b"\x00", b"")
-    return not re.search(rb"""(?m)(^\W*|[{,]\s*["']?)study["']?\s*:""", start)
+    return not re.search(rb"""(?m)(^\W*|[{,]\s*["']?)(study|nodes|network)["']?\s*:""", start)
 
 
 def read_all_orders(paths: Sequence[Path], dialect: Dialect, named: Sequence[str]) -> list[OrderFile]:
     """An archive may hold several files."""
     files = (file for path in paths for file in read_files(path, MOST_MEGABYTES).items())
-    return [read_orders(path, dialect, named, content) for path, content in files]
+    return _in_common_periods(_with_own_blocks([read_orders(path, dialect, named, content) for path, content in files]))
+
+
+def _with_own_blocks(files: list[OrderFile]) -> list[OrderFile]:
+    """Files that number their own blocks share numbers, but no blocks."""
+    counts = Counter(block for file in files for block in file.orders["block"].unique() if block)
+    names, result = Counter(file.path.name for file in files), []
+    for file in files:
+        called = file.path.name if names[file.path.name] == 1 else file.path
+        new = {block: f"{block} ({called})" for block in file.orders["block"].unique() if counts[block] > 1}
+        if new:
+            note = (
+                f"{file.path.name}: its blocks differ from those of the same name in other files, as in "
+                f"'{next(iter(new.values()))}'."
+            )
+            orders = file.orders.assign(block=file.orders["block"].map(new).fillna(file.orders["block"]))
+            decided = {new.get(block, block): status for block, status in file.decided.items()}
+            file = replace(file, orders=orders, decided=decided, notes=[*file.notes, note])
+        result.append(file)
+    return result
+
+
+def _in_common_periods(files: list[OrderFile]) -> list[OrderFile]:
+    if len(files) < 2 or any(file.orders["period"].dtype.kind != "M" for file in files):
+        return files
+    timed, result = with_minutes([file.orders for file in files]), []
+    spans = pd.concat([orders[["period", "minutes"]].drop_duplicates() for orders in timed])
+    for file, orders in zip(files, timed, strict=True):
+        notes: list[str] = []
+        if file.in_mwh:
+            orders = orders.assign(quantity=orders["quantity"] * 60 / orders["minutes"])
+        if (spread := covering(orders, spans, notes)) is not orders:
+            file = replace(file, orders=spread, in_mwh=False, notes=[*file.notes, f"{file.path.name}: {notes[0]}."])
+        result.append(file)
+    return result
 
 
 def read_orders(path: Path, dialect: Dialect, named: Sequence[str] = (), content: bytes | None = None) -> OrderFile:
@@ -105,9 +146,11 @@ def read_orders(path: Path, dialect: Dialect, named: Sequence[str] = (), content
     """
     content = read_bytes(path, MOST_MEGABYTES) if content is None else content
     if found := omie.read_curves(content, path, dialect) or nordpool_curves.read_curves(content, path, dialect):
-        file = OrderFile(path, found[0].assign(block="", firm=""), found[1], digest(content), local_time=True)
+        file = OrderFile(
+            path, found[0].assign(block="", firm="", minutes=0), found[1], digest(content), local_time=True
+        )
     else:
-        aliases = {name: others for name, others in ALIASES.items() if name in (*REQUIRED, *OPTIONAL, *named)}
+        aliases = {name: others for name, others in ALIASES.items() if name in (*REQUIRED, *OPTIONAL, "end", *named)}
         file = _own_table(read_table(path, REQUIRED, OPTIONAL, dialect, aliases=aliases, content=content), named)
     orders, notes = file.orders, file.notes
     if (negative := orders["quantity"] < 0).any():
@@ -139,6 +182,8 @@ def _words(table: Table, column: str) -> pd.Series:
 
 
 def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
+    if table.origins is not None:
+        raise InputError(f"{table.path}: several of its sheets hold orders. Save each as a file, or hide the others.")
     notes, whole, blocks, given = [], table, False, [name for name in named if name in table.frame]
     for column, kept in KEPT.items():
         if column in table.frame:
@@ -149,7 +194,7 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
             notes += [f"dropped {_some(count, 'order')} whose {column} is '{value}'" for value, count in counts.items()]
             blocks |= any("block" in value for value in counts.index)
             table = table.only(values.isin(kept))
-    orders = table.numbers(["price", "quantity"])
+    orders = table.numbers(["price", "quantity"], {"price": PRICE, "quantity": FLOW})
     for column in orders:
         table.refuse(orders[column].isna(), column, "the cell is empty. Give a number, or remove the row.")
     written = table.text("side")
@@ -169,7 +214,17 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
             table.fail(line, when, problem)
         if lost := len(set(whole.text(when)) - {"", *written}):
             notes.append(f"left out {_some(lost, 'period')} with no active limit order")
-    unused = table.unused([*REQUIRED, "node", when, *KEPT, *given, *[DECIDED] * ("block" in given)])
+    orders = orders.assign(period=period, price_to=orders["price"], minutes=stated_minutes(table, when, period))
+    if "block" in given:
+        orders["block"] = _blocks(table, orders)
+    decided = _decided(table, orders["block"]) if "block" in given and DECIDED in table.frame else {}
+    in_mwh, ends = table.by_row("quantity"), ["end"] * bool(orders["minutes"].any())
+    if ends:
+        orders["quantity"] *= 60 / orders["minutes"] if in_mwh else 1
+        notes += ["turned the MWh of each order into MW"] * (in_mwh and bool((orders["minutes"] != 60).any()))
+        orders, in_mwh = covering(orders, orders, notes), False
+    notes += [note.removeprefix(f"{table.called}: ").rstrip(".") for note in table.notes]
+    unused = table.unused([*REQUIRED, "node", when, *ends, *KEPT, *given, *[DECIDED] * ("block" in given)])
     if unused:
         notes.append(f"left out the columns {', '.join(table.spelt.get(name, name) for name in unused)}")
     if mixed := [name for name in unused if OF_DELIVERY.search(name) and _varies(table, name, period)]:
@@ -177,20 +232,22 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
         notes.append(f"orders that differ in {', '.join(mixed)} were cleared together ({fix})")
     if blocks or any(map(OF_BLOCKS.search, unused)):
         notes.append(PLAIN_BLOCKS if "block" in given else UNNAMED_BLOCKS if "block" in named else DIVISIBLE)
-    return OrderFile(
-        table.path,
-        orders.assign(period=period, price_to=orders["price"]),
-        notes,
-        table.sha256,
-        local_time=False,
-        in_mwh=in_mwh(table, "quantity"),
-        numbered=_numbered(table, period) if when == "time" and "period" in table.frame else {},
-        decided=_decided(table, orders["block"]) if "block" in given and DECIDED in table.frame else {},
-    )
+    numbered = _numbered(table, period) if when == "time" and "period" in table.frame else {}
+    return OrderFile(table.path, orders, notes, table.sha256, False, in_mwh, numbered, decided)
 
 
-def in_mwh(table: Table, column: str) -> bool:
-    return table.spelt.get(column, "").endswith("_mwh")
+def _blocks(table: Table, orders: pd.DataFrame) -> pd.Series:
+    """Firms that number their own blocks share numbers, but no blocks."""
+    block, fix = orders["block"], "Give each block a name of its own, and leave the cell empty for other orders."
+    words = set(_words(table, "block"))
+    if any(no in words and words <= {no, yes} for no, yes in FLAGS.items()):
+        table.fail(block.index[0], "block", f"this column says whether an order is a block, but not which. {fix}")
+    firm = table.words("firm")
+    shared = (block != "") & (firm.groupby(block).transform("nunique") > 1)
+    block = block.mask(shared, block + " (" + firm + ")")
+    both_ways = (block != "") & (orders["side"].groupby([block, orders["period"]]).transform("nunique") > 1)
+    table.refuse(both_ways, "block", f"this block both buys and sells in one period. {fix}")
+    return block
 
 
 def _numbered(table: Table, time: pd.Series) -> dict[int, pd.Timestamp]:

@@ -6,6 +6,25 @@ from zoneinfo import ZoneInfo
 
 ZONE_FIX = "Use a name like Europe/Oslo or UTC, or a fixed offset like UTC+1."
 FURTHEST = timedelta(hours=14)
+# European publishers write the winter's name for local time all year. American ones keep the two apart.
+ABBREVIATIONS = {
+    **dict.fromkeys(("UTC", "GMT"), "UTC"),
+    **dict.fromkeys(("CET", "MEZ"), "Europe/Berlin"),
+    **dict.fromkeys(("CEST", "MESZ"), "UTC+2"),
+    "EET": "Europe/Helsinki",
+    "EEST": "UTC+3",
+    "WET": "Europe/Lisbon",
+    "BST": "Europe/London",
+    "AEST": "UTC+10",
+    "EPT": "America/New_York",
+    "CPT": "America/Chicago",
+    "MPT": "America/Denver",
+    "PPT": "America/Los_Angeles",
+    "EST": "UTC-5",
+    "EDT": "UTC-4",
+    "PST": "UTC-8",
+    "PDT": "UTC-7",
+}
 
 
 def zone_of(name: str) -> tzinfo | None:
@@ -24,3 +43,20 @@ def winter_offset(zone: tzinfo, skipped: datetime) -> str:
     before = datetime(skipped.year, skipped.month, skipped.day, tzinfo=zone) - timedelta(days=1)
     offset = f"{before:%z}"
     return f"UTC{offset[0]}{int(offset[1:3])}:{offset[3:5]}".removesuffix(":00")
+
+
+def stated_zone(label: str) -> str | None:
+    """The zone that a time column's header names, as in `Time (CET)`. It may be one that `zone_of` does not know."""
+    found = re.search(r"(?i:utc|gmt) ?[-+−] ?\d\d?(?::?\d\d)?|\b[A-Z][a-z]+/[A-Z][A-Za-z_/]+", label)
+    if found and zone_of(found[0]):
+        return found[0]
+    words = re.findall(r"[^\W_]+", label)
+    if known := [word.upper() for word in words if word.upper() in ABBREVIATIONS]:
+        return ABBREVIATIONS["BST" if "BST" in known else min(known, key=len)]  # of CET/CEST, the one that has both
+    unknown = [word for word in words if re.fullmatch(r"[A-Z]{1,2}[SD]T|(?i:local|lokal|ortszeit)", word)]
+    return unknown[0] if unknown else None
+
+
+def marks_ends(label: str) -> bool:
+    """Whether a header says that its times or hours are the ends of the periods."""
+    return bool(re.search(r"(?i)ending|(?<![a-z])(ende?|he|bis|until)(?![a-z])|(?-i:[a-z]End\b)", label))

@@ -30,7 +30,15 @@ class Lines:
 
     def has_choice(self, nodes: int) -> bool:
         """Whether the same trades could flow in several ways."""
-        return not self.susceptance.any() and len(self) > nodes - 1 - _extra_islands(nodes, *self.ends)
+        return not self.susceptance.all() and len(self) > nodes - 1 - _extra_islands(nodes, *self.ends)
+
+    def tying(self, capacity: Floats) -> Bools:
+        """… × line: those that tie their ends' angles. A link among lines with a susceptance does not."""
+        return np.asarray(in_service(capacity) & (self.susceptance != 0))
+
+    @property
+    def has_links(self) -> bool:
+        return bool(self.susceptance.any() and not self.susceptance.all())
 
     def imports(self, flow: Floats, nodes: int) -> Floats:
         """What flows bring to each node, on the last axis."""

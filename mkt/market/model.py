@@ -17,9 +17,9 @@ from mkt.formulation.expressions import strictly
 from mkt.formulation.market import constrained, offered_cost
 from mkt.formulation.matrices import ADDED, STAGES, Matrices
 from mkt.market.designs import SEQUENTIAL, Design
-from mkt.market.lines import in_service
 from mkt.market.parts import Scenarios
 from mkt.market.system import System
+from mkt.solver.lp import Solver
 
 Extension = Callable[[linopy.Model], object]
 
@@ -38,7 +38,7 @@ def data_of(system: System, scenarios: Scenarios, rows: pd.Index) -> xr.Dataset:
         "imbalance": scenarios.imbalance,
         "forward": lines[:, 0],
         "backward": lines[:, 1],
-        "in_service": in_service(lines),
+        "in_service": system.lines.tying(lines),
         "charge": stores.charge,
     }
     data = system.structure.dataset(numbers, rows, system.names)
@@ -61,6 +61,18 @@ def least_cost_model(system: System, scenarios: Scenarios, rows: pd.Index, desig
             add_one_schedule(model, data["weight"].copy(data=scenarios.outlook), stages[0])
     model.add_objective(offered_cost(model, data, stages))
     return model
+
+
+def with_cycles(system: System, scenarios: Scenarios, rows: pd.Index, cyclic: Floats) -> System:
+    """Each cyclic store starts and ends at the level at which the day-ahead market at cost is cheapest."""
+    data, stages, stores = data_of(system, scenarios, rows).assign(cyclic=("store", cyclic)), STAGES[:1], system.stores
+    model = constrained(data, stages)
+    model.add_objective(offered_cost(model, data, stages))
+    found = compiled(model)
+    level = Solver(found.program).solve().point[found.columns[f"{stages[0]}.level"][-1]].clip(0, stores.energy)
+    # Rounding must not ask a store for more than it can reach.
+    last = np.where(cyclic, (level - system.volume_tolerance).clip(min=0), stores.target)
+    return replace(system, stores=stores.between(np.where(cyclic, level, stores.initial), last))
 
 
 def extended(system: System, scenarios: Scenarios, rows: pd.Index, extend: Extension) -> tuple[System, Scenarios]:

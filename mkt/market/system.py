@@ -48,7 +48,8 @@ class System:
     @property
     def structure(self) -> Structure:
         blocks, lines = self.blocks, self.lines
-        first_nodes = np.unique(islands(self.nodes, lines.start, lines.end), return_index=True)[1]
+        tied = (lines.susceptance != 0) | (not lines.has_links)
+        first_nodes = np.unique(islands(self.nodes, lines.start[tied], lines.end[tied]), return_index=True)[1]
         parts = {
             "reference": np.isin(np.arange(self.nodes), first_nodes),
             "block_unit": np.cumsum(np.diff(blocks.unit, prepend=blocks.unit[:1]) != 0),

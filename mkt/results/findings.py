@@ -39,13 +39,13 @@ def findings(result: "Result") -> list[str]:
 
 def firms_of(result: "Result") -> list[str]:
     """The strategic ones, after any merger."""
-    named = result.record.get("firms") or result.record["case"]["strategic"]
+    named = result.record.get("firms") or result.record["case"].get("strategic", ())
     return [named] if isinstance(named, str) else list(named)
 
 
 def studied(result: "Result") -> str:
     names = firms_of(result)
-    return names[0] if len(names) == 1 else f"the group of {listed(names)}"
+    return "".join(names) if len(names) < 2 else f"the group of {listed(names)}"
 
 
 def _screened(result: "Result") -> list[str]:
@@ -129,7 +129,8 @@ def _simulated(result: "Result", firm: str, design: str, metrics: pd.Series) -> 
 
 
 def _at_cost(firm: str, metrics: pd.Series, unit: str | None, per: str) -> str:
-    earns = f"{firm} earns {amount(metrics['profit'], unit)}{per}"
+    who, money = (f"{firm} earns", "profit") if firm else ("production costs", "production_cost")
+    earns = f"{who} {amount(metrics[money], unit)}{per}"
     said = f"with all offers at cost, {earns}, and consumers pay {amount(metrics['consumer_payment'], unit)}."
     if metrics["unserved_energy"] >= 1:
         said += f" Even so, {amount(metrics['unserved_energy'])} MWh{per} go unserved, at the price cap."

@@ -14,7 +14,8 @@ from mkt.case.schema.gates import Delivery, DrawnBalancing, DrawnBooks, Gates, N
 from mkt.errors import InputError, listed
 from mkt.inputs.cells import Dialect
 from mkt.inputs.orders import OrderFile, read_orders
-from mkt.inputs.table import read_table
+from mkt.inputs.reader import read_table
+from mkt.inputs.units import PRICE
 
 DRAWS = 10_000
 STARTS = 3
@@ -155,7 +156,8 @@ class Tree:
         self.hashes[str(path)] = table.sha256
         if unused := table.unused(("time", *columns)):
             self.notes.append(f"{path.name}: left out the columns {listed(unused)}.")
-        premium = table.numbers(columns).dropna().diff(axis=1)[columns[1]].to_numpy()
+        premium = table.numbers(columns, PRICE).dropna().diff(axis=1)[columns[1]].to_numpy()
+        self.notes += table.notes
         if not len(premium):
             raise InputError(f"{path}: no row has both prices.")
         if skipped := len(table.frame) - len(premium):

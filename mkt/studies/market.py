@@ -68,6 +68,10 @@ def market_of(file: CaseFile, dialect: Dialect, extend: "Extension | None" = Non
     """With any added rows, and then with the firms' forward sales."""
     market = _of_periods(file, dialect) if file.case.has_periods else _of_scenarios(file)
     system, scenarios = market.system, market.scenarios
+    if "cyclic" in market.case and market.case["cyclic"].any():
+        from mkt.market.model import with_cycles
+
+        system = with_cycles(system, scenarios, market.rows, market.case["cyclic"].values)
     if extend:
         from mkt.market.model import extended
 

@@ -11,12 +11,13 @@ from mkt.case.blocks import Shares, SupplyOverTime, Terms, terms_of
 from mkt.case.dataset import to_dataset
 from mkt.case.load import CaseFile
 from mkt.case.schema.sections import MOST_PERIODS
-from mkt.case.schema.series import BY_NODE, BY_STORE, KINDS, Kind
+from mkt.case.schema.series import BY_LINE, BY_NODE, BY_STORE, KINDS, Implied, Kind
 from mkt.case.units import WAYS, priced_out
 from mkt.errors import InputError, listed
 from mkt.inputs.cells import Dialect
-from mkt.inputs.series import MINUTE, Column, Times, seconds, written
+from mkt.inputs.series.column import MINUTE, Column, Times, seconds, written
 from mkt.market.storage import Stores
+from mkt.market.system import System
 from mkt.market.timeline import Timeline
 from mkt.studies.systems import system_of
 
@@ -75,7 +76,9 @@ def periods_of(
             steady = case.demand if kind == "demand" else {}
             columns = [given.get(node, np.full(len(needed), steady.get(node, 0.0))) for node in case.nodes]
             nodal[kind] = np.column_stack(columns)
-            if without := [node for node in case.nodes if node not in given and node not in steady]:
+            if not isinstance(case.over_time.parts(kind)[0], Implied) and (
+                without := [node for node in case.nodes if node not in given and node not in steady]
+            ):
                 notes.append(f"series.{kind}: has nothing for {listed(without)}, so it is zero there.")
     system = system_of(dataset).needing(*(values for values in nodal.values() if values is not None))
     inflow, target = (reader.values(kind, periods, minutes, needed) for kind in BY_STORE)
@@ -85,10 +88,29 @@ def periods_of(
     if case.over_time.varies("target_levels"):
         stores = replace(stores, target=_by_store(stores, stores.target, target, len(needed)))
     system = replace(system, stores=stores, hours=minutes / 60)
-    timeline = Timeline(system, supply if shares or case.over_time.varies("fuel_prices") else None)
+    lines = _line_capacity(file, system, [reader.values(kind, periods, minutes, needed) for kind in BY_LINE])
+    timeline = Timeline(system, supply if shares or case.over_time.varies("fuel_prices") else None, lines)
     demand, net_export, imbalance = nodal.values()
     notes = list(dict.fromkeys([*reader.notes, *notes]))
     return Periods(dataset, timeline, supply, demand, net_export, imbalance, reader.hashes, notes)
+
+
+def _line_capacity(file: CaseFile, system: System, given: list[dict[str, Floats]]) -> Floats | None:
+    """Period × [forward, backward] × line, if any line has a series."""
+    (forward, backward), lines = given, file.case.lines
+    if not (forward or backward):
+        return None
+    backward = {name: values for name, values in forward.items() if lines[name].reverse_capacity is None} | backward
+    capacity, place = (
+        np.tile(system.lines.capacity, (len(next(iter((forward | backward).values()))), 1, 1)),
+        list(lines).index,
+    )
+    for way, (kind, by_line) in enumerate(zip(BY_LINE, (forward, backward), strict=True)):
+        for name, values in by_line.items():
+            if (values < max(0.0, (1 - 2 * way) * lines[name].scheduled)).any():
+                raise file.error(("series", kind), f"'{name}' falls below zero, or below its scheduled flow.")
+            capacity[:, way, place(name)] = np.where(np.isnan(values), capacity[:, way, place(name)], values)
+    return capacity
 
 
 def _by_store(stores: Stores, steady: Floats, given: dict[str, Floats], count: int) -> Floats:
@@ -105,7 +127,7 @@ def covered(file: CaseFile, minutes: int | None = None, dialect: Dialect | None 
     found, step = _of_series(file, minutes, dialect), np.timedelta64(minutes, "m")
     if isinstance(found, np.ndarray):
         first = np.datetime64(rules.start) if rules.start else found[0]
-        lists = _list_length(file) if rules.start else None
+        lists = _list_length(file, dialect) if rules.start else None
         count = rules.count or lists or max(int((found[-1] - first) // step) + 1, 1)
         if rules.start and count > MOST_PERIODS:
             problem = f"the tables end {count:,} periods after the start, more than the limit of {MOST_PERIODS:,}."
@@ -116,8 +138,8 @@ def covered(file: CaseFile, minutes: int | None = None, dialect: Dialect | None 
     return rules.count or found or (1 if case.stores else None)
 
 
-def _list_length(file: CaseFile) -> int | None:
-    entries = (entry for kind in KINDS for entry in file.case.over_time.entries(kind).values())
+def _list_length(file: CaseFile, dialect: Dialect | None) -> int | None:
+    entries = (entry for kind in KINDS for entry in file.series(dialect).entries(kind).values())
     return next((len(entry) for entry in entries if isinstance(entry, tuple)), None)
 
 
@@ -137,7 +159,7 @@ def _of_series(file: CaseFile, minutes: int, dialect: Dialect | None) -> Times |
     elif columns := prices:  # the last price has no end, so it counts for one period
         first, last = max(column.start[0] for column in prices), max(column.start[-1] for column in prices) + length
     else:
-        return _list_length(file)
+        return _list_length(file, dialect)
     starts = np.arange(-(-first // length), last // length) * length
     if not len(starts):
         files = ", ".join(dict.fromkeys(str(column.table.path) for column in columns))

@@ -81,7 +81,7 @@ def test_other_layouts(written, plants):
 def test_a_row_of_units_and_a_column_that_is_nearly_known(written):
     assert columns(written(PLANTS.replace("\n", "\n,,,MW,,-,t/MWh th,EUR\n", 1)), "cost") == [[0, 62, 120]]
     with pytest.raises(InputError, match="If it is 'emission_factor'"):
-        load_case(written(PLANTS.replace("emission_factor", "Emission factor (kg CO2 per GJ)")))
+        load_case(written(PLANTS.replace("emission_factor", "Emission factor of the stack")))
 
 
 def test_the_case_overrides_a_row(written):

@@ -166,7 +166,7 @@ def test_a_table_of_stores(case, table, expected):
         ("name,capacity,energy,charge_power\nS,1,4,1\n", "line 2, charge_power: this describes storage"),
         ("name,capacity,energy,efficiency\nS,1,4,0.8\n", "line 2, efficiency: is that of a fuel"),
         ("name,capacity,max_power_discharge\nS,4,\n", "line 2, max_power_discharge: the cell is empty"),
-        ("name,max_power_discharge,max_soc\nS,1,400\n", "no column gives the stores' MWh"),
+        ("name,max_power_discharge,min_soc\nS,1,4\n", "no column gives the stores' MWh"),
         ("name,capacity,max_power_discharge,energy\nS,1,1,4\n", "both seem to give the MW"),
     ],
 )

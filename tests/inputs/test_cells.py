@@ -6,7 +6,7 @@ from support.tables import workbook
 
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
-from mkt.inputs.table import read_table
+from mkt.inputs.reader import read_table
 
 
 @pytest.fixture

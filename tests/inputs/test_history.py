@@ -10,6 +10,8 @@ import pytest
 from support.tables import CLEAN, FORMS, FRAME, HEADER, NODES
 
 from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.inputs.history import read_history
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -58,8 +60,8 @@ def test_too_many_hours_are_refused_before_the_cells_are_read(read, monkeypatch,
     monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 600)
     assert read(content, ["NO"]).sizes["time"] == 600
     monkeypatch.setattr("mkt.inputs.history.MOST_HOURS", 300)
-    for reader in ("_find", "parquet_frame"):
-        monkeypatch.delattr(f"mkt.inputs.table.{reader}")
+    for reader in ("read_tables", "parquet_frame"):
+        monkeypatch.delattr(f"mkt.inputs.reader.{reader}")
     with pytest.raises(InputError, match="limit of 300 hours"):
         read(content, ["NO"])
 
@@ -140,7 +142,7 @@ def test_a_wrong_time_zone_is_refused(read):
         ("grid.MOST_CELLS", "parquet"),
         ("grid.MOST_CELLS", "workbook"),
         ("history.MOST_HOURS", "clean"),
-        ("table.MOST_MEGABYTES", "clean"),
+        ("reader.MOST_MEGABYTES", "clean"),
         ("grid.MOST_UNPACKED_MEGABYTES", "workbook"),
     ],
 )
@@ -163,3 +165,13 @@ def test_the_skipped_hour_names_the_offset_that_reads_it(read, zone, day, offset
         read(text, ["A"], timezone=zone)
     assert f"give --timezone {offset}," in str(refusal.value)
     assert str(read(text, ["A"], timezone=offset)["time"].values[0]).startswith(utc)
+
+
+def test_units_and_a_zone_in_the_header(saved):
+    rows = "".join(f"2024-01-15 01:{minute:02},NO,250,0.3\n" for minute in (0, 15, 30, 45))
+    history = read_history(saved(f"Time (CET),node,Demand forecast (MWh),Demand [GW]\n{rows}"), ["NO"], Dialect(), 15)
+    assert (history["demand_forecast"].values.tolist(), history["demand"].values.tolist()) == (
+        [[1000]] * 4,
+        [[300]] * 4,
+    )
+    assert str(history["time"].values[0]).startswith("2024-01-15T00:00")

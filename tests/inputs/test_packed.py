@@ -19,6 +19,7 @@ from mkt.inputs.packed import MEGABYTE, TooLargeError, bare_stem
 from mkt.inputs.plants import read_plants
 from mkt.inputs.series import read_series
 from mkt.inputs.text import read_bytes, read_files
+from mkt.inputs.units import FLOW
 
 TABLE = CLEAN.encode()
 
@@ -62,9 +63,11 @@ def test_a_history(read, pack, form):
 
 
 def test_plants_series_and_networks(saved, pack):
-    (plant,) = read_plants(saved(pack("name,capacity,cost\nA,10,5\n")), Dialect()).plants
+    (plant,) = read_plants(saved(pack("name,capacity,cost\nA,10,5\n")), Dialect())[0].plants
     assert plant.keys == {"capacity": 10, "cost": 5}
-    (column,) = read_series(saved(pack("time,A\n2024-01-01 00:00,7\n2024-01-01 01:00,8\n")), Dialect()).columns(["A"])
+    (column,) = read_series(saved(pack("time,A\n2024-01-01 00:00,7\n2024-01-01 01:00,8\n")), Dialect()).read(
+        ["A"], FLOW
+    )
     assert column.values.tolist() == [7, 8]
     assert read_matpower(saved(pack(TRIANGLE)))[0]["bus"].values[:, 2].tolist() == [0, 0, 90]
 
@@ -85,7 +88,7 @@ def test_stems(name, stem):
 def test_packed_stores_of_pypsa_are_still_stores(tmp_path, name):
     table = b"name,p_nom\nA,10\n"
     (tmp_path / name).write_bytes(zipped({"storage_units.csv": table}) if "zip" in name else gzip.compress(table))
-    assert read_plants(tmp_path / name, Dialect()).plants[0].storage["energy"] == 10
+    assert read_plants(tmp_path / name, Dialect())[0].plants[0].storage["energy"] == 10
 
 
 def test_a_missing_file_suggests_the_packed_one(tmp_path):

@@ -8,9 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mkt.errors import InputError
-from mkt.inputs import table
+from mkt.inputs import rows as under
 from mkt.inputs.cells import Dialect
 from mkt.inputs.grid import DELIMITERS, grids
+from mkt.inputs.reader import read_table
+from mkt.inputs.table import column_name
 
 PATH = Path("table.csv")
 REGULAR = ["", "", "1", "-2.5", " 3 ", "a", "b", "ö", "MW", "-", "#", "# x", "#1", "```", "NA", '"q"', ' " 4"', '""']
@@ -34,16 +36,16 @@ def files(draw):
 def test_both_ways_agree(file):
     text, delimiter, position = file
     grid = next(grid for grid in grids(text.encode(), PATH) if grid.delimiter == delimiter)
-    names = [table.column_name(cell) for cell in grid.head[position]]
-    if (quick := table._rows_at_once(grid, position, names)) is not None:
-        pd.testing.assert_frame_equal(quick, table._row_by_row(grid, position, names, PATH))
+    names = [column_name(cell) for cell in grid.head[position]]
+    if (quick := under._rows_at_once(grid, position, names)) is not None:
+        pd.testing.assert_frame_equal(quick, under._row_by_row(grid, position, names, PATH))
 
 
 def test_a_large_regular_file_is_split_at_once_and_keeps_its_lines(saved, monkeypatch):
-    monkeypatch.delattr(table, "_row_by_row")
+    monkeypatch.delattr(under, "_row_by_row")
     rows = [f'{number},"N{number % 3}",\n' for number in range(200_000)]
     rows[150_000:150_002] = ["\n", "x,N1,\n"]
-    found = table.read_table(saved("Title\n\nprice,node,\nEUR/MWh,,\n" + "".join(rows)), ["price"], [], Dialect())
+    found = read_table(saved("Title\n\nprice,node,\nEUR/MWh,,\n" + "".join(rows)), ["price"], [], Dialect())
     assert len(found.frame) == 199_999
     assert found.frame.loc[200_004].tolist() == ["199999", "N1"]
     with pytest.raises(InputError, match="line 150006, price: 'x' is not a number"):

@@ -11,7 +11,7 @@ from support.tables import FORMS
 
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
-from mkt.inputs.table import read_table
+from mkt.inputs.reader import read_table
 
 TIME_FORMATS = [
     "%Y-%m-%d %H:%M",

@@ -11,8 +11,9 @@ from mkt.errors import InputError
 from mkt.inputs.cells import CellError, Dialect, moments
 from mkt.inputs.orders import read_orders
 from mkt.inputs.plants import read_plants
+from mkt.inputs.reader import read_table
 from mkt.inputs.series import read_series
-from mkt.inputs.table import read_table
+from mkt.inputs.units import FLOW
 
 MONDAY = datetime(2024, 1, 15)  # day 45,306
 
@@ -27,7 +28,7 @@ def test_an_export_of_quoted_rows_is_read(saved, tmp_path, monkeypatch, capsys):
 
 def test_only_the_rows_with_quotes_may_be_quoted(saved):
     path = saved('name,capacity,cost\nA,10,5\n"""B, north"",20,6"\n"C, south",30,7\n')
-    plants = read_plants(path, Dialect()).plants
+    plants = read_plants(path, Dialect())[0].plants
     assert [(plant.name, plant.line, plant.keys["capacity"]) for plant in plants] == [
         ("A", 2, 10),
         ("B, north", 3, 20),
@@ -77,7 +78,7 @@ def test_serial_dates_in_an_order_book(saved, column, cells, periods):
 @pytest.mark.parametrize("name", ["time", ""])
 @pytest.mark.parametrize("save", [str, in_quotes])
 def test_serial_dates_in_a_series(saved, name, save):
-    (column,) = read_series(saved(save(f"{name},A\n45306,1\n45306.04167,2\n")), Dialect()).columns(["A"])
+    (column,) = read_series(saved(save(f"{name},A\n45306,1\n45306.04167,2\n")), Dialect()).read(["A"], FLOW)
     assert pd.to_datetime(column.start, unit="s").tolist() == [MONDAY, MONDAY.replace(hour=1)]
     assert column.values.tolist() == [1, 2]
 
@@ -96,9 +97,9 @@ def test_a_row_of_totals_is_not_a_plant(saved, row):
 
 def test_a_plant_may_be_named_after_total_under_a_row_of_units(saved):
     path = saved("name,capacity,cost,efficiency\n,-,€,%\nGas,70,1,\nLake,100,1,\nTotal Leuna,100,1,\n")
-    assert [plant.name for plant in read_plants(path, Dialect()).plants] == ["Gas", "Lake", "Total Leuna"]
+    assert [plant.name for plant in read_plants(path, Dialect())[0].plants] == ["Gas", "Lake", "Total Leuna"]
 
 
 def test_nan_in_a_plain_series_is_refused_as_in_any_table(saved):
     with pytest.raises(InputError, match="line 3, A: 'NaN' is not a finite number"):
-        read_series(saved("time,A\n2024-01-01 00:00,1\n2024-01-01 01:00,NaN\n"), Dialect()).columns(["A"])
+        read_series(saved("time,A\n2024-01-01 00:00,1\n2024-01-01 01:00,NaN\n"), Dialect()).read(["A"], FLOW)

@@ -10,6 +10,7 @@ from mkt.inputs.history import read_history
 from mkt.inputs.names import near_equal
 from mkt.inputs.series import read_series
 from mkt.inputs.span import Span
+from mkt.inputs.units import FLOW
 
 HALVES = "time,Sør A\n2024-01-13 00:00,0.5\n2024-01-13 00:30,1.5\n2024-01-13 01:00,2\n2024-01-13 01:30,6\n"
 
@@ -22,7 +23,7 @@ def column(tmp_path, content, timezone=None):
     path = tmp_path / "series.csv"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     found = read_series(path, Dialect(timezone=timezone))
-    return found.columns(found.names)[0]
+    return found.read(found.labels, FLOW)[0]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +77,7 @@ def test_an_hour_with_a_missing_quarter_has_no_mean(tmp_path):
         (HALVES.replace("1.5", "inf"), "line 3, Sør A: .*not a finite number"),
         (HALVES.replace("01-13 01:00", "02-30 01:00"), "line 4, time: .*is not a time"),
         ("time,a,a\n2024-01-13 00:00,1,2\n", "'a' appears twice"),
-        ("fuel,gas\nprice,30\n", "needs a column 'time'"),
+        ("fuel,gas\nlow,30\nhigh,40\n", "needs a column 'time'"),
     ],
 )
 def test_mistakes(tmp_path, content, message):

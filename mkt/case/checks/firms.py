@@ -49,7 +49,7 @@ def _mergers(case: Case, firms: list[str], owners: Sequence[Key]) -> Mistakes:
 
 def _strategic(case: Case, units: list[MergedUnit], firms: list[str], owners: list[Key]) -> Mistakes:
     key, names = ("strategic",), case.named_firms
-    if not names:
+    if not names and case.study != "offering":
         yield Mistake(key, f"the {case.study} study needs the firm's name. {suggest('', firms)}")
     for place, name in enumerate(names):
         if name in names[:place]:

@@ -5,6 +5,7 @@ import numpy as np
 from mkt.case.checks import gates as gate_checks
 from mkt.case.checks import series as series_checks
 from mkt.case.checks import studies as study_checks
+from mkt.case.checks import zones as zone_checks
 from mkt.case.checks.common import (
     MOST_SCENARIOS,
     PRICE_LIMITS,
@@ -33,6 +34,9 @@ def problems(case: Case) -> Mistakes:
     if case.study == "gates":
         yield from gate_checks.problems(case)
         return
+    yield from zone_checks.problems(case.zones, case.interconnectors, case)
+    for fuel in (fuel for fuel, defaults in (case.fuels or {}).items() if defaults.fuel):
+        yield Mistake(("fuels", fuel, "fuel"), "a fuel's defaults cannot name another fuel. Remove this key.")
     for unit in units:
         yield from _unit(case, unit)
     yield from series_checks.problems(case, units)
@@ -59,8 +63,16 @@ def _network(case: Case) -> Mistakes:
         if not -line.backward <= line.scheduled <= line.capacity:
             problem = f"must be within the capacity, {-line.backward:g} to {line.capacity:g}."
             yield Mistake((*key, "scheduled"), problem, rests_on=((*key, "reverse_capacity"),))
-        if physical and not line.susceptance:
-            yield Mistake(key, "has no susceptance, though other lines do. Give one to every line, or to none.")
+        if physical and not (line.susceptance or line.controllable):
+            fix = "Give one to every line, or to none; a link whose flow is chosen needs controllable: true."
+            yield Mistake(key, f"has no susceptance, though other lines do. {fix}")
+        if line.susceptance and line.controllable:
+            yield Mistake(
+                (*key, "controllable"), "a line with a susceptance follows the power flow. Remove one of them."
+            )
+    for section in ("weights", "positions"):
+        for node in getattr(case, section) or ():
+            yield from refers_to_node(case, (section, node), node)
 
 
 def _unit(case: Case, unit: MergedUnit) -> Mistakes:

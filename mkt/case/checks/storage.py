@@ -29,9 +29,9 @@ def _store(case: Case, unit: MergedUnit) -> Mistakes:
     if "storage.energy" not in keys:
         places = ("units", name, "storage"), ("technologies", unit.values.get("technology", ""), "storage")
         yield Mistake(keys["storage"], f"'{name}' needs energy, the MWh that it holds. Add it.", rests_on=places)
-    elif store["initial"] > store["energy"]:
-        problem = f"{store['initial']:g} MWh is more than the {store['energy']:g} that '{name}' holds. Lower it."
-        yield Mistake(keys["storage.initial"], problem, rests_on=(("units", name, "storage"),))
+    elif over := [level for level in ("initial", "final") if store[level] > store["energy"]]:
+        problem = f"{store[over[0]]:g} MWh is more than the {store['energy']:g} that '{name}' holds. Lower it."
+        yield Mistake(keys[f"storage.{over[0]}"], problem, rests_on=(("units", name, "storage"),))
     if several := [key for key, length in unit.lengths.items() if length > 1]:
         yield Mistake(keys[several[0]], f"'{name}' is a store, which has one block. Give a single number.")
     if np.isinf(unit.values.get("capacity", 0)).any():
@@ -46,13 +46,15 @@ def _store(case: Case, unit: MergedUnit) -> Mistakes:
 def unfilled(case: Case) -> list[str]:
     """A battery whose `charge` was forgotten would stand idle without a word."""
     series = case.over_time
-    if not case.stores or isinstance(series.inflow, str) or series.target_levels:
+    if not case.stores or series.has_table("inflow") or series.target_levels:
         return []
     fed = set(map(Names(case.units).find, series.entries("inflow")))
     idle = [
         unit.name
         for unit in merged_units(case)
-        if "storage" in unit.values and not (unit.storage["charge"] or unit.storage["inflow"] or unit.name in fed)
+        if "storage" in unit.values
+        and not (unit.storage["charge"] or unit.storage["inflow"] or unit.name in fed)
+        and unit.storage["final"] >= unit.storage["initial"]
     ]
     note = f"A store with neither charge nor inflow must keep its first level, and never runs: {listed(idle)}."
     return [note] * bool(idle)

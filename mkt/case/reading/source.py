@@ -46,6 +46,7 @@ class Source:
     settings: dict[Key, str] = field(default_factory=dict)  # keys that --set gave
     hints: dict[Key, str] = field(default_factory=dict)  # for names that --set made up, perhaps by a slip
     places: dict[Key, str] = field(default_factory=dict)  # file, line and column of keys that a table gave
+    left_out: set[str] = field(default_factory=set)  # rows of plant lists that are not in the market
     problems: list[Mistake] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 

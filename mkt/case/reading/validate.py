@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 from mkt.case.checks.common import MOST_SCENARIOS
 from mkt.case.reading.source import Key, Mistake, Source, overlap, parse
 from mkt.case.schema.gates import TAGS
-from mkt.case.schema.series import FORMS
+from mkt.case.schema.tables import FORMS
 from mkt.errors import suggest
 from mkt.inputs.text import decode, digest, read_bytes
 

@@ -1,7 +1,7 @@
 """Every key of a case file."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -30,18 +30,19 @@ from mkt.case.schema.sections import (
     TradingRules,
     Wind,
 )
-from mkt.case.schema.series import Files, Series
+from mkt.case.schema.series import Series
+from mkt.case.schema.tables import PlantSources
 from mkt.inputs.names import Names
 
 Study = Literal["offering", "gates", "clearing", "equilibrium", "investment", "cmt"]
-COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines")
-SUPPLY = ("network", "matpower", "plants", "technologies", "units", "mergers", "series")
+COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines", "positions")
+SUPPLY = ("network", "matpower", "plants", "technologies", "fuels", "units", "mergers", "series", "weights")
 SUPPLY_AND_DEMAND = (*SUPPLY, "demand", "buyers")
 RESPONSIVE_MARKET = (*SUPPLY_AND_DEMAND, "demand_curves", "demand_response", "demand_step")
 DEMAND_STEP = 0.01
 USUAL_PRICE = 0.02  # of a curve's intercept: its steps get no finer below this
 STUDY_KEYS = {
-    "offering": (*RESPONSIVE_MARKET, "periods", "scenarios", "strategic", "forward", "offering", "simulation"),
+    "offering": (*RESPONSIVE_MARKET, "zones", "periods", "scenarios", "strategic", "forward", "offering", "simulation"),
     "gates": ("strategic", "gates"),
     "clearing": (*SUPPLY_AND_DEMAND, "scenarios", "wind"),
     "equilibrium": (*SUPPLY, "demand", "demand_curves", "scenarios", "wind", "equilibrium"),
@@ -78,6 +79,8 @@ class Line(Section):
     """Flow that is already booked, and takes up capacity."""
     susceptance: Positive | None = None
     """Given on every line, flows follow DC power flow; given on none, lines are transfer capacities."""
+    controllable: bool | None = None
+    """Among lines with a susceptance, a link that has none: its flow is chosen, like that of a DC cable."""
 
     @property
     def backward(self) -> float:
@@ -119,7 +122,11 @@ class Storage(Section):
     discharge_efficiency: Annotated[Share, Field(gt=0)] | None = None
     """MWh sold per MWh taken from the store. Default: 1."""
     initial: Amount | None = None
-    """MWh before the first period, and the least after the last. Default: half of `energy`."""
+    """MWh before the first period. Default: half of `energy`."""
+    final: Amount | None = None
+    """The least MWh after the last period. Default: `initial`."""
+    cyclic: bool | None = None
+    """`mkt run` takes for `initial` and `final` the level at which the day-ahead market at cost is cheapest."""
     inflow: Amount | None = None
     """MW that reach the store by themselves, and may be spilled. Default: 0."""
 
@@ -205,7 +212,7 @@ class Scenario(Section):
 
 
 class Case(Section):
-    study: Annotated[Study, CaseFolded]
+    study: Annotated[Study, CaseFolded] = "offering"
     """What to solve."""
     name: Name | None = None
     """A title for the output."""
@@ -218,17 +225,24 @@ class Case(Section):
     lines: dict[Name, Line] = Field(default_factory=dict)
     """By name."""
     network: Name | None = None
-    """A MATPOWER file, in place of `nodes` and `lines`. Its areas are the zones; `units` change or add to its own."""
+    """A MATPOWER file, in place of `nodes` and `lines`; its areas are the zones. Or a PyPSA network, as its folder or
+    its `.nc` file. The case's own keys change or add to it."""
     matpower: Matpower = Matpower()
     """How that file's costs become offers."""
     zones: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
     """Zone to its nodes."""
+    weights: dict[Name, Amount] | None = None
+    """Node to its weight, by which a series of its zone is shared out."""
+    positions: dict[Name, tuple[Number, Number]] | None = None
+    """Node to its x and y, for a map."""
     interconnectors: dict[Name, Line] = Field(default_factory=dict)
     """Links between zones, by name: all that the day-ahead market sees. Without any it is one market."""
-    plants: Files | None = None
-    """A table with a row for each unit, or a list of tables. `units` change or add to them."""
+    plants: PlantSources | None = None
+    """A table with a row for each unit, a section that names one, or a list of those. `units` change or add to them."""
     technologies: dict[Name, Technology] = Field(default_factory=dict)
     """Defaults for units, by name, whatever its letter case."""
+    fuels: dict[Name, Technology] | None = None
+    """Defaults for units by their fuel, under those of their technology. With a `cost`, the fuel needs no price."""
     units: dict[Name, Unit] = Field(default_factory=dict)
     """By name. Equal offers are accepted in this order, the strategic firm's first."""
     series: Series | None = None
@@ -268,6 +282,11 @@ class Case(Section):
     cmt: TradingRules = TradingRules()
     """The rules of coordinated multilateral trading."""
 
+    def with_keys(self, **changes: Any) -> "Case":
+        """Unlike `model_copy`, it keeps nothing that was worked out from the old keys."""
+        given = {name: getattr(self, name) for name in Case.model_fields}
+        return Case.model_construct(self.model_fields_set | set(changes), **(given | changes))
+
     @cached_property
     def node_names(self) -> frozenset[str]:
         return frozenset(self.nodes)
@@ -298,13 +317,14 @@ class Case(Section):
 
     @property
     def stores(self) -> tuple[str, ...]:
-        """The units with storage, their own or their technology's."""
-        kinds = Names(self.technologies)
-        storing = {name for name, technology in self.technologies.items() if technology.storage}
+        """The units with storage, their own or by default."""
+        if not any(kind.storage for kind in (*self.technologies.values(), *(self.fuels or {}).values())):
+            return tuple(name for name, unit in self.units.items() if unit.storage)
+        defaults = Defaults(self)
         return tuple(
             name
             for name, unit in self.units.items()
-            if unit.storage or (storing and kinds.find(unit.technology or "") in storing)
+            if unit.storage or any(layer.storage for _, layer in defaults.of(unit.technology, unit.fuel))
         )
 
     @property
@@ -339,3 +359,21 @@ class Case(Section):
     def weather_driven(self) -> set[str]:
         listed = {unit for scenario in self.scenarios.values() for unit in scenario.available}
         return listed | set(self.wind.sites if self.wind else ())
+
+
+class Defaults:
+    """Finds the sections that lie under a unit's own keys."""
+
+    def __init__(self, case: Case) -> None:
+        self._technologies, self._fuels = case.technologies, case.fuels or {}
+        self._technology_names, self._fuel_names = Names(self._technologies), Names(self._fuels)
+
+    def of(self, technology: str | None, fuel: str | None) -> list[tuple[tuple[str, str], Technology]]:
+        """Each with its place in the case: the fuel's, and over that the technology's."""
+        layers = []
+        if name := self._technology_names.find(technology or ""):
+            layers.append((("technologies", name), self._technologies[name]))
+            fuel = fuel or self._technologies[name].fuel
+        if name := self._fuel_names.find(fuel or ""):
+            layers.insert(0, (("fuels", name), self._fuels[name]))
+        return layers

@@ -4,7 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from mkt.case.schema.case import COMMON_KEYS, STUDY_KEYS, Case
+from mkt.case.schema.case import COMMON_KEYS, STUDY_KEYS
+from mkt.case.schema.written import WrittenCase
 
 Schema = dict[str, Any]
 INTRODUCTION = """# Case reference
@@ -27,7 +28,7 @@ study follows.
 
 
 def json_schema() -> Schema:
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Case.model_json_schema()}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **WrittenCase.model_json_schema()}
 
 
 def reference() -> str:
@@ -80,6 +81,8 @@ def _kind(schema: Schema) -> str:
         return "section"
     if choices := schema.get("enum", [schema["const"]] if "const" in schema else []):
         return ", ".join(f"`{choice}`" for choice in choices)
+    if "prefixItems" in schema:
+        return f"[{', '.join(map(_kind, schema['prefixItems']))}]"
     if schema["type"] == "array":
         return f"list of {_kind(schema['items'])}"
     if schema["type"] == "object":

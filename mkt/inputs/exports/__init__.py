@@ -15,7 +15,7 @@ from mkt.inputs.exports.sheet import Sheet
 from mkt.inputs.grid import grids
 from mkt.inputs.history import KEYS, MOST_HOURS
 from mkt.inputs.packed import TooLargeError
-from mkt.inputs.table import MOST_MEGABYTES, check_hours
+from mkt.inputs.reader import MOST_MEGABYTES, check_hours
 from mkt.inputs.text import read_files
 
 FORMATS: tuple[Callable[[Sheet], Export | None], ...] = (

@@ -8,10 +8,11 @@ import pyarrow.parquet as pq
 
 from mkt.inputs.cells import Dialect
 from mkt.inputs.exports.series import Export, Resampler, SeriesName
+from mkt.inputs.exports.units import MWH
 from mkt.inputs.grid import CellGrid
-from mkt.inputs.history import KEYS, MOST_HOURS, PRICES, VOLUMES
+from mkt.inputs.history import KEYS, MOST_HOURS, PRICES, VOLUMES, in_our_units
 from mkt.inputs.lengths import row_minutes
-from mkt.inputs.table import column_name, read_table
+from mkt.inputs.reader import Wanted, read_table
 
 
 def read(content: bytes, readings: list[CellGrid], path: Path, dialect: Dialect, periods: Resampler) -> Export | None:
@@ -21,14 +22,16 @@ def read(content: bytes, readings: list[CellGrid], path: Path, dialect: Dialect,
             headers = [pq.read_schema(pa.BufferReader(content)).names]
         except (pa.ArrowException, ValueError, OSError):
             return Export(path, "not a table", [], ["not a readable Parquet file"])
-    if not any(set(KEYS) <= set(map(column_name, header)) for header in headers):
+    if not any(set(KEYS) <= set(Wanted(KEYS).names(header)) for header in headers):
         return None
     table = replace(read_table(path, KEYS, (*VOLUMES, *PRICES), dialect, MOST_HOURS), among_others=True)
     columns = [name for name in (*VOLUMES, *PRICES) if name in table.frame]
     nodes, series = table.names("node", "area"), []
-    values = table.numbers(columns)
+    values, units = in_our_units(table, columns), {name: MWH for name in VOLUMES if table.by_row(name)}
     for node, times in table.times("time", nodes).groupby(nodes, sort=False):
         names = {name: SeriesName(name, str(node)) for name in columns}
-        series += periods.series(table, times, values, names, row_minutes(times), keep_zeros=True)
+        series += periods.series(table, times, values, names, row_minutes(times), units, keep_zeros=True)
     unused = [name for name in table.frame if name not in (*KEYS, *columns)]
-    return Export(path, "history table", series, [f"left out the columns {', '.join(unused)}"] * bool(unused), unused)
+    remarks = [note.removeprefix(f"{path.name}: ").rstrip(".") for note in table.notes]
+    remarks += [f"left out the columns {', '.join(unused)}"] * bool(unused)
+    return Export(path, "history table", series, remarks, unused)

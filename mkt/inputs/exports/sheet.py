@@ -15,7 +15,8 @@ from mkt.inputs.exports.series import Export, ImportedSeries, Resampler, SeriesN
 from mkt.inputs.exports.units import WrittenUnit
 from mkt.inputs.grid import CellGrid
 from mkt.inputs.lengths import row_minutes
-from mkt.inputs.table import Table, below_header
+from mkt.inputs.rows import below_header
+from mkt.inputs.table import Table
 
 ZONES = {"UTC": "UTC", "CET": "Europe/Oslo", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
 OFFSETS = {"UTC": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}

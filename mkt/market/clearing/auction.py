@@ -14,7 +14,6 @@ from mkt.market.clearing.curves import Placed, with_accepted_steps, with_steps
 from mkt.market.clearing.prices import PriceRanges, Prices, SupportingPrices
 from mkt.market.clearing.staircase import Staircase
 from mkt.market.clearing.ties import tie_rule
-from mkt.market.lines import in_service
 from mkt.market.parts import Scenarios
 from mkt.market.shortcuts.layers import layered
 from mkt.market.shortcuts.layers.prices import SettledPrices, supporting
@@ -125,7 +124,7 @@ class Auction:
         needs = np.stack([self.system.inelastic(scenarios), scenarios.imbalance], axis=1)
         needs = needs + base.row_upper[matrices.balance_rows]
         row_lower[:, matrices.balance_rows] = row_upper[:, matrices.balance_rows] = needs
-        scenario, line = np.nonzero(~in_service(scenarios.line_capacity))
+        scenario, line = np.nonzero(~self.system.lines.tying(scenarios.line_capacity))
         for stage in STAGES:
             flows = matrices.columns[f"{stage}.flow"]
             upper[:, flows], lower[:, flows] = scenarios.line_capacity[:, 0], -scenarios.line_capacity[:, 1]

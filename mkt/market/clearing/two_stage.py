@@ -193,7 +193,7 @@ class TwoStage:
             tied = TwoStage(system, self.scenarios, self.bids, ties=True)
             trades = tied.point(np.broadcast_to((rule.priority != 0) & (rule.placed == 0), schedule.shape)) > 0
             schedule = tied.schedule(tied.program.holding(trades, tied.point(schedule)))
-        if "day_ahead.kirchhoff" not in system.matrices.rows:  # DC power flow leaves no choice
+        if not system.lines.susceptance.all():  # DC power flow leaves no choice
             for stage in STAGES:
                 auction = Auction(system, (stage,), self.scenarios)
                 schedule = auction.clear(self.bids, schedule, given=np.flatnonzero(rule.priority))

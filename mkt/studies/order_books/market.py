@@ -123,6 +123,9 @@ def _delivery(files: list[OrderFile]) -> DeliveryPeriods:
     period = period.sort_values() if kinds[0] != "names" else period
     times = as_times(period)
     minutes = np.full(len(period), 60) if times is None else row_minutes(times).to_numpy()
+    for file in (file for file in files if file.orders["minutes"].any()):
+        stated = period.map(file.orders.groupby("period")["minutes"].min())
+        minutes = np.where(stated.isna(), minutes, stated).astype(int)
     numbers = [(number, time) for file in files for number, time in file.numbered.items()]
     numbered = dict(numbers) if len(dict(numbers)) == len(set(numbers)) == len(period) else {}
     return DeliveryPeriods(pd.Index(period), minutes, numbered)
@@ -132,20 +135,11 @@ def _placed(file: OrderFile, network: Network, delivery: DeliveryPeriods, notes:
     orders = file.orders.assign(node=0) if network.pooled else file.at_nodes(network.nodes, network.called)
     orders["position"] = delivery.labels.get_indexer(pd.Index(orders.pop("period")))
     minutes = delivery.minutes[orders["position"]]
+    del orders["minutes"]
     if file.in_mwh and (minutes != 60).any():
         orders["quantity"] *= 60 / minutes
         notes.append(f"{file.path.name}: its MWh in each period were turned into MW.")
-    if minutes.min() < 60 and len(hourly := _only_on_the_hour(orders, delivery)):
-        notes.append(
-            f"{file.path.name}: its orders are all on the hour, but other periods are shorter. Each holds for "
-            f"{minutes.min()} minutes only, as at {hourly[0]}. For whole hours, give a row for each part."
-        )
     return orders
-
-
-def _only_on_the_hour(orders: pd.DataFrame, delivery: DeliveryPeriods) -> pd.Index:
-    used = delivery.labels[orders["position"].unique()]
-    return used if delivery.timed and len(used) > 1 and not pd.DatetimeIndex(used).minute.any() else used[:0]
 
 
 def _beyond_limits(orders: pd.DataFrame, rules: MarketRules, periods: int) -> Iterator[str]:

@@ -9,7 +9,9 @@ from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.lengths import row_minutes
 from mkt.inputs.orders import ALIASES, period_column, periods
-from mkt.inputs.table import Table, read_table
+from mkt.inputs.reader import read_table
+from mkt.inputs.table import Table
+from mkt.inputs.units import PRICE
 from mkt.results.result import Result
 from mkt.studies.accuracy import accuracy_table
 from mkt.studies.order_books.market import Market, as_times
@@ -26,7 +28,7 @@ def compared(result: Result, path: Path, dialect: Dialect, market: Market, trade
     ours = result["prices"].drop(columns="volume")
     result.record["inputs"][str(path)] = table.sha256
     ours["price"] = ours["price"].where(traded.repeat(len(nodes)))
-    real = table.numbers(["price"])
+    real = table.numbers(["price"], PRICE)
     if "node" not in table.frame and len(nodes) > 1:
         raise InputError(f"{path}: no column 'node', and there are several zones to compare.")
     spelling = {node.casefold(): node for node in nodes}

@@ -17,7 +17,7 @@ __all__ = ["DESIGNS", "preview", "run"]
 
 def run(file: CaseFile, options: Options) -> Result:
     choices.refuse_risk(file)
-    chosen, notes = choices.with_stores(file, options, choices.designs_of(options, simulated=False))
+    chosen, notes = choices.with_stores(file, options, choices.designs_of(file, options, simulated=False))
     market = market_of(file, options.dialect, options.extend)
     strategic = any(PRESETS[name].strategic for name in chosen)
     if strategic:

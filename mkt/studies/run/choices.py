@@ -6,7 +6,8 @@ from mkt.bidding.problem import Firm, SearchOptions
 from mkt.bidding.risk import Risk
 from mkt.case.load import CaseFile
 from mkt.case.schema.case import Case
-from mkt.errors import InputError, listed
+from mkt.case.units import merged_units
+from mkt.errors import InputError, listed, suggest
 from mkt.market.system import System
 from mkt.play.presets import PRESETS
 from mkt.solver.milp import Limits
@@ -42,14 +43,24 @@ def idle_risk(case: Case | None, reason: str) -> list[str]:
     return [f"offering.risk has no effect, since {reason}."] if case and case.offering.risk else []
 
 
-def designs_of(options: Options, *, simulated: bool) -> list[str]:
+def designs_of(file: CaseFile, options: Options, *, simulated: bool) -> list[str]:
     """Any preset of both markets can be asked for. One that needs an operator's scenarios has them in a simulation."""
     able = [
         name
         for name, one in PRESETS.items()
         if len(one.design.stages) > 1 and (simulated or not one.design.one_schedule)
     ]
-    return options.chosen(DESIGNS, on_request=[name for name in able if name not in DESIGNS])
+    usual = [name for name in DESIGNS if file.case.firms or not PRESETS[name].strategic]
+    chosen = options.chosen(usual, on_request=[name for name in able if name not in usual])
+    for name in (name for name in chosen if PRESETS[name].strategic):
+        require_firm(file, name)
+    return chosen
+
+
+def require_firm(file: CaseFile, design: str) -> None:
+    if not file.case.firms:
+        firms = suggest("", dict.fromkeys(unit.firm for unit in merged_units(file.case)))
+        raise file.error(("strategic",), f"the design '{design}' needs the firm's name. {firms}")
 
 
 def search_options(case: Case, system: System, options: Options, *, ties: str, gap: float) -> SearchOptions:
@@ -62,7 +73,8 @@ def search_options(case: Case, system: System, options: Options, *, ties: str, g
 
 
 def size_notes(system: System, firm: Firm) -> list[str]:
-    count = len(system.blocks_of(*firm.names))
+    if not (count := len(system.blocks_of(*firm.names))):
+        return []
     note = (
         f"{firm.names[0]} has {count:,} blocks, and the search for an offer on each may not finish beyond "
         f"{MOST_BLOCKS}. "

@@ -13,8 +13,10 @@ from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
 from mkt.inputs.history import as_spelt
 from mkt.inputs.lengths import CALLED, cut, step_of
+from mkt.inputs.reader import read_table
 from mkt.inputs.span import iso
-from mkt.inputs.table import Table, read_table
+from mkt.inputs.table import Table
+from mkt.inputs.units import POWER, SHARE
 from mkt.market.timeline import Timeline
 from mkt.studies.periods import Periods
 
@@ -34,7 +36,7 @@ def read_outages(
             file.file(("simulation", key), getattr(plan, key)), ("time", label, columns[0]), columns[1:], dialect
         )
         rows, names = (
-            table.numbers([name for name in columns if name in table.frame]),
+            table.numbers([name for name in columns if name in table.frame], SHARE if label == "unit" else POWER),
             as_spelt(table.text(label), known),
         )
         if (unknown := ~names.isin(known)).any():
@@ -68,9 +70,10 @@ def read_outages(
             notes.append(f"{table.path.name}: {columns[0]} is empty in {empty:,} rows, which keep the case's capacity.")
         if unused := [name for name in table.frame if name not in ("time", label, *columns)]:
             notes.append(f"{table.path.name}: left out the columns {', '.join(unused)}.")
+        notes.extend(table.notes)
         return table, rows
 
-    blocks, lines = periods.timeline.blocks, None
+    blocks, lines = periods.timeline.blocks, periods.timeline.line_capacity
     if plan.availability:
         table, rows = read("availability", "unit", list(file.case.units), ("available",))
         table.refuse(
@@ -83,7 +86,8 @@ def read_outages(
         blocks = replace(periods.supply, shares=(*periods.supply.shares, outages))
     if plan.line_capacity:
         table, rows = read("line_capacity", "line", list(file.case.lines), ("capacity", "reverse_capacity"))
-        lines, line = np.tile(system.lines.capacity, (len(times), 1, 1)), case.indexes["line"].get_indexer(rows["name"])
+        lines = np.tile(system.lines.capacity, (len(times), 1, 1)) if lines is None else lines.copy()
+        line = case.indexes["line"].get_indexer(rows["name"])
         reverse = rows.reindex(columns=["capacity", "reverse_capacity"]).ffill(axis=1)["reverse_capacity"]
         for way, (name, values) in enumerate((("capacity", rows["capacity"]), ("reverse_capacity", reverse))):
             least = np.maximum(0.0, (1 - 2 * way) * case["scheduled"].values[line])

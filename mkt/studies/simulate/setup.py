@@ -8,12 +8,12 @@ import xarray as xr
 
 from mkt.arrays import Bools, Floats
 from mkt.case.load import CaseFile
-from mkt.case.schema.series import BY_NODE, BY_STORE, Kind
+from mkt.case.schema.series import BY_LINE, BY_NODE, BY_STORE, Kind
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
 from mkt.inputs.history import in_periods, read_history
 from mkt.inputs.lengths import CALLED
-from mkt.inputs.series import Times
+from mkt.inputs.series.column import Times
 from mkt.inputs.span import Span, iso
 from mkt.market import monitor
 from mkt.market.timeline import Timeline
@@ -74,7 +74,7 @@ def inputs_of(
         runs = f"it runs from {iso(times[among][0])} to {iso(times[among][-1])} UTC"
         raise InputError(f"--from, --to: {what} has no complete {period} in that time; {runs}.")
     exports = [] if history["net_export"].any() else [EXPORT]
-    for kind in (*exports, "available", "fuel_prices", *BY_STORE):
+    for kind in (*exports, "available", "fuel_prices", *BY_STORE, *BY_LINE):
         for name in (name for name, entry in series.entries(kind).items() if isinstance(entry, tuple)):
             problem = "a list has no times to join to the history's hours. Give a table, or a single number."
             raise file.error(("series", kind, name), problem)

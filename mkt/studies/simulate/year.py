@@ -79,7 +79,7 @@ def prepare(
     file: CaseFile, options: Options, hours: int | str | None, history_file: Path | None, span: Span | None = None
 ) -> Year:
     choices.refuse_risk(file)
-    designs, refusals = choices.with_stores(file, options, choices.designs_of(options, simulated=True))
+    designs, refusals = choices.with_stores(file, options, choices.designs_of(file, options, simulated=True))
     span, learns = span or Span(), not (file.case.plants and list(designs) == ["competitive"])
     given = inputs_of(file, history_file, options.dialect, span, learns=learns)
     past, case, timeline = given.past, given.periods.dataset, given.periods.timeline

@@ -1,0 +1,113 @@
+"""PyPSA's generators, storage units and stores as plant lists, with the series that lie beside them."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from mkt.errors import InputError
+from mkt.inputs.cells import Dialect
+from mkt.inputs.names import folded
+from mkt.inputs.packed import bare_stem
+from mkt.inputs.plants import Plant, PlantList, plants_of
+from mkt.inputs.plants.columns import ALIASES, WANTED
+from mkt.inputs.pypsa import Components, NetworkExport, Varying
+from mkt.inputs.pypsa.attributes import DEFAULTS
+from mkt.inputs.reader import named
+from mkt.inputs.selection import Selection
+
+LISTS = ("generators", "storage_units")
+SERIES = {"p_max_pu": "available", "inflow": "inflow", "marginal_cost": "fuel_prices"}
+ELECTRIC = ("", "AC", "DC", "electricity", "low voltage")
+UNLIMITED = 1e9  # MW, for a generator that has no limit
+SHORTEST_PERIOD = 0.25  # hours, in which a store without a limit on its power may fill or empty
+
+
+def list_of(found: Components) -> PlantList:
+    table, usable = found.table, found.numbers["sign"] == 1
+    found.name(~usable, "left out, since their sign is not 1")
+    found.name_ignored(usable)
+    found.name_varying(*SERIES)
+    kept = [column for column in ("name", "bus", "carrier", "firm", *ALIASES["firm"]) if column in table.frame]
+    frame = table.frame[kept].assign(**found.numbers[list(DEFAULTS[found.kind])].drop(columns="sign"))
+    frame["p_nom"] = frame["p_nom"].clip(upper=UNLIMITED)
+    table = replace(table, frame=frame[usable], packed_as=table.path.with_name(found.kind))
+    return plants_of(named(table, list(frame), WANTED, Selection()), [*found.inactive, *found.names[~usable]])
+
+
+def stores_of(stores: Components, links: Components, used: pd.Series) -> tuple[PlantList, pd.Series, list[str]]:
+    """A store on a bus of its own, with a link to it and one from it, is one unit at their other end.
+
+    `used` are the buses at which anything else is. It gives the links that are left, and the buses that are gone.
+    """
+    stores.name_ignored()
+    stores.name_varying()
+    start, end, buses = links.buses("bus0"), links.buses("bus1"), stores.buses("bus")
+    left, gone, plants = pd.Series(True, index=links.names.index), [], []
+    for line, row in stores.numbers.iterrows():
+        energy, floor, bus = (
+            row["e_nom"] * (row["e_max_pu"] - row["e_min_pu"]),
+            row["e_nom"] * row["e_min_pu"],
+            buses[line],
+        )
+        keys = {"node": bus, "capacity": energy / SHORTEST_PERIOD, "cost": 0.0}
+        storage = {"energy": energy, "charge": energy / SHORTEST_PERIOD, "charge_efficiency": 1.0}
+        storage |= (
+            {"cyclic": True} if row["e_cyclic"] else {"initial": max(row["e_initial"] - floor, 0.0), "final": 0.0}
+        )
+        into, out = links.numbers[end == bus], links.numbers[start == bus]
+        alone = len(into) == len(out) == (buses == bus).sum() == 1 and bus not in set(used)
+        if (
+            alone
+            and start[into.index[0]] == end[out.index[0]]
+            and not (into["p_min_pu"].any() or out["p_min_pu"].any())
+        ):
+            charger, discharger = into.iloc[0], out.iloc[0]
+            keys = {"node": end[out.index[0]], "cost": discharger["marginal_cost"] / discharger["efficiency"]}
+            keys["capacity"] = discharger["p_nom"] * discharger["p_max_pu"] * discharger["efficiency"]
+            storage |= {"charge": charger["p_nom"] * charger["p_max_pu"], "charge_efficiency": charger["efficiency"]}
+            storage["discharge_efficiency"] = discharger["efficiency"]
+            links.name((end == bus) & (links.numbers["marginal_cost"] != 0), "read without their marginal_cost")
+            left &= (start != bus) & (end != bus)
+            gone.append(bus)
+        plants.append(Plant(stores.names[line], line, keys, storage, is_store=True))
+    return PlantList(stores.table, plants, {}, stores.inactive), left, gone
+
+
+def refuse_other_sectors(links: Components, among: pd.Series, buses: Components) -> None:
+    """Read as a line, a link that turns gas into power would sell the gas as power."""
+    carrier = dict(zip(buses.names, buses.table.words("carrier"), strict=True))
+    foreign = ~(links.buses("bus0").map(carrier).isin(ELECTRIC) & links.buses("bus1").map(carrier).isin(ELECTRIC))
+    converting = among & ((foreign & (links.numbers["efficiency"] != 1)) | (links.table.words("bus2") != ""))
+    if converting.any():
+        size = f"{converting.sum():,} links with {links.rating[converting].sum():,.0f} MW"
+        problem = f"{size} turn one carrier into another, first '{links.names[converting].iloc[0]}'."
+        raise InputError(
+            f"{links.table.path}: {problem} mkt models electricity alone. Write such plants as generators."
+        )
+
+
+def with_series(
+    found: PlantList, export: NetworkExport, kind: str, taken: set[str]
+) -> tuple[PlantList, dict[str, Varying]]:
+    """A series takes the place of its column, which then only holds a placeholder. A cost that changes is the price
+    of a fuel of the unit's own. A name that is `taken` gets its kind added."""
+    series = {ours: export.varying(kind, theirs) for theirs, ours in SERIES.items()}
+    plants, joined = [], {ours: Varying() for ours in series}
+    for plant in found.plants:
+        name = f"{plant.name} ({kind[:-1].replace('_', ' ')})" if folded(plant.name) in taken else plant.name
+        keys, fuel = dict(plant.keys), f"marginal_cost of {name}, row {plant.line}"
+        for ours, label in (("available", name), ("inflow", name), ("fuel_prices", fuel)):
+            if plant.name in series[ours]:
+                joined[ours][label] = series[ours][plant.name]
+        if fuel in joined["fuel_prices"]:
+            keys = {key: value for key, value in keys.items() if key != "cost"} | {"fuel": fuel, "efficiency": 1.0}
+        plants.append(replace(plant, name=name, keys=keys))
+    return replace(found, plants=plants), joined
+
+
+def export_beside(found: PlantList, dialect: Dialect) -> tuple[NetworkExport, str] | None:
+    """The folder that a list lies in, if it is one of PyPSA's, and the list's kind."""
+    table = found.table
+    if (kind := bare_stem(table.path)) not in LISTS or table.spelt.get("capacity") != "p_nom":
+        return None
+    return NetworkExport(table.path.parent, dialect), kind
