@@ -68,6 +68,7 @@ def simulate(
     With `out`, finished hours are saved as they come, and the same call carries on after an interruption. `warn` is
     given the notes that are known before the first hour.
     """
+    from mkt.studies.designs.simulate import prepare
     from mkt.studies.simulate import year
 
     started = time.perf_counter()
@@ -75,13 +76,13 @@ def simulate(
     remarks, span = Remarks(warn), Span.of(start, end, options.dialect)
     tasks = Tasks(Workers(workers, scheduler, remarks.add), progress)
     file = load_case(case, settings_of(settings, seed), options.dialect)
-    ready = year.prepare(file, options, hours, None if history is None else expanded(history), span)
+    ready = prepare(file, options, hours, None if history is None else expanded(history), span)
     with claimed(out, "simulate", overwrite) as folder, tasks.abandoned_on(year.EveryHourFailedError):
-        tasks.begin(folder, ready.inputs(options), len(ready.hours), len(ready.hours), overwrite=overwrite)
-        remarks.say([*file.notes, *ready.notes])
-        result = recorded(year.play(ready, tasks.run), file, started)
+        tasks.begin(folder, ready.inputs(options), len(ready.year.hours), ready.work, overwrite=overwrite)
+        remarks.say([*file.notes, *ready.year.notes])
+        result = recorded(ready.play(tasks.run), file, started)
         result.notes += remarks.notes
-        tasks.finish(result, csv=csv, files=year.reproducers(ready, result, options))
+        tasks.finish(result, csv=csv, files=year.reproducers(ready.year, result, options))
     return result
 
 
@@ -134,21 +135,22 @@ def sweep(
         if not simulated:
             results, reproducers = _solved(files, options, tasks, folder, overwrite), dict[str, str]()
         else:
+            from mkt.studies.designs.simulate import prepare
             from mkt.studies.simulate import year
 
             path = None if history is None else expanded(history)
-            years = [year.prepare(file, options, hours, path, span) for file in files]
+            years = [prepare(file, options, hours, path, span) for file in files]
             inputs = {"variants": chosen, "cases and histories": [ready.inputs(options) for ready in years]}
-            counts = [len(ready.hours) for ready in years]
-            tasks.begin(folder, inputs, max(counts), sum(counts), overwrite=overwrite)
-            remarks.say([note for note in years[0].notes if all(note in ready.notes for ready in years)])
+            extent = max(len(ready.year.hours) for ready in years)
+            tasks.begin(folder, inputs, extent, sum(ready.work for ready in years), overwrite=overwrite)
+            remarks.say([note for note in years[0].year.notes if all(note in ready.year.notes for ready in years)])
             results, reproducers = [], {}
             for number, ready in enumerate(years):
                 try:
-                    results.append(year.play(ready, partial(tasks.run, offset=number * ITEMS_PER_VARIANT)))
-                    reproducers |= year.reproducers(ready, results[-1], options, f"variant-{number + 1}-")
+                    results.append(ready.play(partial(tasks.run, offset=number * ITEMS_PER_VARIANT)))
+                    reproducers |= year.reproducers(ready.year, results[-1], options, f"variant-{number + 1}-")
                 except year.EveryHourFailedError as error:
-                    results.append(variants.failed(ready.file, str(error)))
+                    results.append(variants.failed(ready.year.file, str(error)))
         for file, result in zip(files, results, strict=True):
             result.notes = [*file.notes, *result.notes]
         result = variants.combined(chosen, results)

@@ -35,6 +35,7 @@ def screen(
     case: CaseGiven | Sequence[Place],
     *,
     firms: str | Sequence[str] = (),
+    design: str | None = None,
     network: CaseGiven | None = None,
     lines: Place | None = None,
     exchanges: Place | None = None,
@@ -56,13 +57,15 @@ def screen(
 ) -> Result:
     """Each firm's best gain against rivals at cost in every period, with the day-ahead demand known.
 
+    `design` is one of the case's own, by default its first strategic one or else its first, or `day_ahead`.
     `case` may be one or more order books whose orders name their firms. Then `network`, `lines` and `exchanges` are
     what `clear` takes as `case`, `lines` and `exchanges`.
 
     With `out`, finished periods are saved as they come, and the same call carries on after an interruption.
     """
     from mkt.inputs.orders import is_order_book
-    from mkt.studies.screen import of_case, of_orders
+    from mkt.studies.designs.screen import prepare
+    from mkt.studies.screen import of_orders
     from mkt.studies.screen import run as screening
 
     started, dialect, remarks = time.perf_counter(), dialect_of(dialect, decimal, dates, timezone), Remarks(warn)
@@ -74,10 +77,12 @@ def screen(
             raise InputError("--case, --lines and --exchanges go with an order book. A case has its own network.")
         own = load_case(given[0], settings_of(settings), dialect)
         file: CaseFile | None = own
-        ready = of_case.prepare(own, names_of(firms), None if history is None else expanded(history), dialect, span)
+        ready = prepare(own, design, names_of(firms), None if history is None else expanded(history), dialect, span)
     else:
         if history is not None:
             raise InputError("--history goes with a case. An order book has its own demand.")
+        if design is not None:
+            raise InputError("--design goes with a case. An order book is one auction.")
         if len(books) < len(given):
             other = next(one for one in given if one not in books)
             raise InputError(f"{other}: not a table of orders. Give one case, or order books and their --case.")

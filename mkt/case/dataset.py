@@ -9,7 +9,8 @@ import xarray as xr
 
 from mkt.arrays import Floats
 from mkt.case.blocks import terms_of
-from mkt.case.schema.case import Case, Line, Scenario
+from mkt.case.schema.case import Case, Scenario
+from mkt.case.schema.market import Line
 from mkt.case.schema.series import BY_NODE, Kind
 from mkt.case.units import merged_units, steady_prices
 from mkt.errors import InputError

@@ -32,6 +32,7 @@ from mkt.inputs.text import expanded, is_file
 
 if TYPE_CHECKING:
     from mkt.case.reading.series import SeriesReader
+    from mkt.inputs.domain import DomainTable
 
 AnyCase = TypeVar("AnyCase", bound=Case)
 OF_MARKET = ("market", "nodes", "lines", "network", "matpower")
@@ -48,6 +49,7 @@ class CaseFile:
     written: WrittenCase  # without what its files add
     hashes: dict[str, str]  # of the case file, and of those that give its nodes, lines and units
     named: dict[str, Path] = field(default_factory=dict)  # the other files that have been looked up
+    domains: dict[str, "DomainTable"] = field(default_factory=dict)  # by the design that uses one
     _readers: dict[Dialect, "SeriesReader"] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -83,6 +85,8 @@ class CaseFile:
         ]
         places += [(case.get("series", {}), kind) for kind in KINDS]
         places += [(case.get("simulation", {}), key) for key in ("availability", "line_capacity")]
+        for holder in (case, *case.get("designs", {}).values()):
+            places += [(holder, "domain")] * (form_of_table(holder.get("domain")) != KEYS)
         for holder, key in places:
             if holder.get(key):
                 holder[key] = full(holder[key])
@@ -156,11 +160,18 @@ def load_case(
     if steady := case.over_time.constants("demand"):
         nodes = Names(case.nodes)
         case = case.model_copy(update={"demand": case.demand | {nodes.find(node): steady[node] for node in steady}})
+    domains = {}
+    if not for_orders and any(design.has_grid("flow_based") for design in (case.designs or {}).values()):
+        from mkt.case.reading.domains import read_domains
+
+        for design, (domain, table) in read_domains(case, partial(_beside, source, path), dialect or Dialect()).items():
+            domains[design], hashes[str(table.path)] = domain, table.sha256
+            notes += [note for note in table.notes if note not in notes]
     total = sum(scenario.probability or 0 for scenario in case.scenarios.values())
     if total and abs(total - 1) > SHARE_TOLERANCE:
         notes.append(f"The scenarios' probabilities sum to {total:g}; they were rescaled to sum to 1.")
     notes += [*merger_notes(case), *unused_fuels(case), *priced_out(case), *unfilled(case), *step_notes(case)]
-    return CaseFile(case, path, source, tuple(notes), written, hashes)
+    return CaseFile(case, path, source, tuple(notes), written, hashes, domains=domains)
 
 
 def _with_room(source: Source, setting: str, *, listed: bool) -> str:

@@ -15,7 +15,9 @@ EXAMPLE = "mkt model nordic --design joint --out nordic.lp"
 def command(
     case: o.CaseArgument,
     out: Annotated[Path, Option("--out", metavar="FILE", help="An .lp or .mps file.")],
-    design: Annotated[str | None, Option("--design", metavar="NAME", help="Default: competitive.")] = None,
+    design: Annotated[
+        str | None, Option("--design", metavar="NAME", help="Default: competitive, or the case's first.")
+    ] = None,
     stages: Annotated[list[str] | None, Option("--stage", metavar="NAME", help="Only this stage. Repeatable.")] = None,
     settings: o.SetOption = None,
     decimal: o.Decimal = None,

@@ -17,6 +17,9 @@ def command(
         Argument(metavar="CASE", help="A case, a bundled example's name, or order books whose orders name a firm."),
     ],
     firms: Annotated[list[str] | None, Option("--firm", metavar="NAME", help="Only this firm. Repeatable.")] = None,
+    design: Annotated[
+        str | None, Option("--design", metavar="NAME", help="The sequence: one of the case's designs, or day_ahead.")
+    ] = None,
     history: o.History = None,
     network: o.NetworkOption = None,
     lines: o.LinesOption = None,
@@ -43,6 +46,7 @@ def command(
         result = screen(
             case,
             firms=firms or (),
+            design=design,
             history=history,
             network=network,
             lines=lines,

@@ -100,6 +100,7 @@ def solve_variant(batch: Batch, number: int) -> bytes:
     with zipfile.ZipFile(packed, "w") as archive:
         head = {name: getattr(result, name) for name in ("study", "title", "notes", "shortfalls")}
         verdict = {"unproven": result.unproven, "proven_within": PROVEN_WITHIN}
+        verdict |= {"designs": result.record["designs"]} if "designs" in result.record else {}
         archive.writestr(HEAD, json.dumps(head | {"record": verdict}))
         for name in result.tables:
             archive.writestr(name, result[name].to_parquet(index=False))
@@ -154,7 +155,9 @@ def combined(variants: list[Variant], results: list[Result]) -> Result:
         *(f"{describe(variant)}: {note}" for variant, result in pairs for note in result.notes if note not in shared),
     ]
     title = f"{next(result.title for result in results if result.tables)}; {len(variants):,} variants"
-    record = {"varied": list(variants[0]), "variants": variants}
+    record: dict[str, Any] = {"varied": list(variants[0]), "variants": variants}
+    if designs := {name: one for result in results for name, one in result.record.get("designs", {}).items()}:
+        record["designs"] = designs
     sweep = Result(results[0].study, title, tables, notes, shortfalls, record, "sweep")
     for label, result in zip(labels, results, strict=True):
         for design in result.unproven:

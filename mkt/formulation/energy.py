@@ -4,7 +4,7 @@ import linopy
 import xarray as xr
 
 from mkt.formulation.expressions import Expression
-from mkt.formulation.network import add_balance, add_flows, at_nodes, imports, scheduled_imports
+from mkt.formulation.network import add_balance, add_grid, at_nodes, scheduled_imports
 
 
 def add_energy(model: linopy.Model, data: xr.Dataset, stage: str) -> None:
@@ -12,12 +12,11 @@ def add_energy(model: linopy.Model, data: xr.Dataset, stage: str) -> None:
     sold = model.add_variables(0, data["offered"], mask=data["exists"], name=f"{stage}.sold")
     bought = model.add_variables(0, data["wanted"], name=f"{stage}.bought")
     charged = model.add_variables(0, data["charge"], name=f"{stage}.charged")
-    flow = add_flows(model, data, stage)
     supply = [
         at_nodes(sold, data["unit_node"], data),
         at_nodes(bought, data["buyer_node"], data, sign=-1),
         at_nodes(charged, data["store_node"], data, sign=-1),
-        imports(flow, data),
+        *add_grid(model, data, stage),
     ]
     add_balance(model, stage, supply, data["demand"] + scheduled_imports(data))
 

@@ -8,11 +8,11 @@ import xarray as xr
 
 from mkt.formulation.compiler import compiled
 from mkt.formulation.energy import add_energy, energy_costs
-from mkt.formulation.expressions import Expression, strictly, summed, total
+from mkt.formulation.expressions import Expression, strictly, total
 from mkt.formulation.matrices import STAGES, Matrices
 from mkt.formulation.network import add_distance
-from mkt.formulation.regulation import add_regulation, regulation_costs
-from mkt.formulation.storage import add_levels
+from mkt.formulation.regulation import Booked, add_regulation, regulation_costs
+from mkt.formulation.storage import add_levels, of_stores
 from mkt.formulation.structure import Structure
 
 Family = Callable[[linopy.Model, xr.Dataset], None]
@@ -25,20 +25,15 @@ def constrained(data: xr.Dataset, stages: tuple[str, ...] = STAGES) -> linopy.Mo
     with strictly():
         add_energy(model, data, ENERGY)
         if REGULATION in stages:
-            add_regulation(model, data, REGULATION, after=ENERGY)
+            add_regulation(model, data, REGULATION, Booked(((1.0, f"{ENERGY}.sold"),)), after=ENERGY)
         if "energy" in data:
             add_levels(model, data, ENERGY, _discharged(model, data, stages), model[f"{ENERGY}.charged"])
     return model
 
 
 def _discharged(model: linopy.Model, data: xr.Dataset, stages: tuple[str, ...]) -> Expression:
-    """A store discharges through its unit's only block, in either stage."""
-    store = xr.full_like(data["unit_node"], -1)
-    store.values[data["store_unit"].values, 0] = range(data.sizes["store"])
-    signs = {f"{ENERGY}.sold": 1.0}
-    if REGULATION in stages:
-        signs |= {f"{REGULATION}.up": 1.0, f"{REGULATION}.down": -1.0}
-    return total([summed(model[name], data.indexes["store"], (sign, store)) for name, sign in signs.items()])
+    moves = ((1.0, f"{REGULATION}.up"), (-1.0, f"{REGULATION}.down")) * (REGULATION in stages)
+    return of_stores(model, data, ((1.0, f"{ENERGY}.sold"), *moves))
 
 
 def offered_cost(model: linopy.Model, data: xr.Dataset, stages: tuple[str, ...] = STAGES) -> Expression:

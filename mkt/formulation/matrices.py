@@ -107,7 +107,7 @@ class Matrices:
                 names = [
                     name
                     for name in named
-                    if name.startswith(stages) and (ties or not name.partition(".")[2].startswith("tie_"))
+                    if name.partition(".")[0] in stages and (ties or not name.partition(".")[2].startswith("tie_"))
                 ]
                 return np.sort(np.concatenate([named[name].ravel() for name in names]))
 

@@ -26,6 +26,28 @@ def add_flows(model: linopy.Model, data: xr.Dataset, stage: str) -> linopy.Varia
     return flow
 
 
+def add_grid(model: linopy.Model, data: xr.Dataset, stage: str) -> list[Expression]:
+    """The lines, and any flow-based domain. It gives what they bring to each node."""
+    add_flows(model, data, stage)
+    if "ram" in data:
+        add_domain(model, data, stage)
+    return imports_after(model, data, stage)
+
+
+def add_domain(model: linopy.Model, data: xr.Dataset, stage: str) -> None:
+    """Flow-based coupling, in which each node is a zone: Σ net export = 0, and Σ factor × net export ≤ ram."""
+    free = xr.full_like(data["demand"], np.inf)
+    net_export = model.add_variables(-free, free, name=f"{stage}.net_export")
+    model.add_constraints(net_export.sum("node") == 0, name=f"{stage}.exchange")
+    loading = (data["factor"] * net_export).sum("node")
+    model.add_constraints(loading <= data["ram"], mask=np.isfinite(data["ram"]), name=f"{stage}.domain")
+
+
+def imports_after(model: linopy.Model, data: xr.Dataset, stage: str, sign: float = 1.0) -> list[Expression]:
+    by_lines = imports(model[f"{stage}.flow"], data, sign)
+    return [by_lines, model[f"{stage}.net_export"].to_linexpr(-sign)] if "ram" in data else [by_lines]
+
+
 def _flow_per_angle(data: xr.Dataset) -> sparse.coo_array:
     """Line × node. Only the ratios of the susceptances matter."""
     susceptance = data["susceptance"].values

@@ -7,9 +7,25 @@ import xarray as xr
 
 from mkt.arrays import Floats
 from mkt.formulation.compiler import compiled
-from mkt.formulation.expressions import Expression, strictly
+from mkt.formulation.expressions import Expression, strictly, summed, total
+from mkt.formulation.regulation import Booked, Signed, added_up
 
 Trade = Expression | linopy.Variable  # MW on the grid's side, as period × store
+
+
+def of_stores(model: linopy.Model, data: xr.Dataset, output: Signed) -> Expression:
+    """A store discharges through its unit's only block."""
+    store = xr.full_like(data["unit_node"], -1)
+    store.values[data["store_unit"].values, 0] = range(data.sizes["store"])
+    return total([summed(model[name], data.indexes["store"], (sign, store)) for sign, name in output])
+
+
+def add_operation(model: linopy.Model, data: xr.Dataset, stage: str, booked: Booked) -> None:
+    """What each store discharges and charges once a stage is over, with 0 ≤ charging ≤ charge."""
+    discharging = model.add_variables(xr.zeros_like(data["charge"]), name=f"{stage}.discharging")
+    charging = model.add_variables(0, data["charge"], name=f"{stage}.charging")
+    model.add_constraints(discharging - of_stores(model, data, booked.output) == 0, name=f"{stage}.discharging_is")
+    model.add_constraints(charging - added_up(model, booked.charging) == 0, name=f"{stage}.charging_is")
 
 
 def add_levels(model: linopy.Model, data: xr.Dataset, stage: str, discharged: Trade, charged: Trade) -> None:

@@ -36,6 +36,12 @@ class Curve:
         """What each step gets of a volume for each scenario."""
         return in_order(self.quantity, volume)
 
+    def asked(self, delivered: Floats) -> Floats:
+        """Scenario × block: its blocks share what its steps asked by what they deliver."""
+        total = delivered.sum(axis=1, keepdims=True)
+        share = np.divide(delivered, total, out=np.zeros(delivered.shape), where=total != 0)
+        return np.asarray(share * (self.price * self.filled(total[:, 0])).sum(axis=1, keepdims=True))
+
 
 def in_order(sizes: Floats, volume: Floats) -> Floats:
     """A volume, shared out along the last axis: each takes all that it can before the next gets any."""

@@ -2,19 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
-Payment = Literal["uniform", "as_bid"]  # the price of the node, or the offer
+from mkt.formulation.stages import Stage
+
 Sessions = tuple[tuple[str, ...], ...]  # the names of the stages, by auction
-
-
-@dataclass(frozen=True)
-class Stage:
-    """A stage that is `together` is cleared in one auction with the stage before."""
-
-    name: str
-    payment: Payment = "uniform"
-    together: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,6 +29,11 @@ class Design:
         return tuple(sessions)
 
     @property
+    def energy(self) -> Stage:
+        """The first stage that is no reserve."""
+        return next(stage for stage in self.stages if stage.trades)
+
+    @property
     def auctions(self) -> Sessions:
         """Those that are held."""
         last = self.sessions[-1]
@@ -50,8 +46,8 @@ class Design:
 
 
 DAY_AHEAD_ALONE = Design((Stage("day_ahead"),))
-SEQUENTIAL = Design((Stage("day_ahead"), Stage("intraday")))
-JOINT = Design((Stage("day_ahead"), Stage("intraday", together=True)))
+SEQUENTIAL = Design((Stage("day_ahead"), Stage("intraday", "regulation", knows="imbalance")))
+JOINT = Design((SEQUENTIAL.stages[0], replace(SEQUENTIAL.stages[1], together=True)))
 STOCHASTIC = replace(JOINT, one_schedule=True)
 
 DESIGNS = {

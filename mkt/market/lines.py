@@ -20,6 +20,10 @@ class Lines:
     scheduled: Floats
     capacity: Floats
 
+    @classmethod
+    def none(cls) -> "Lines":
+        return cls(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0), np.zeros(0), np.zeros((2, 0)))
+
     def __len__(self) -> int:
         return len(self.start)
 

@@ -26,22 +26,11 @@ Extension = Callable[[linopy.Model], object]
 
 def data_of(system: System, scenarios: Scenarios, rows: pd.Index) -> xr.Dataset:
     """With all offers at cost. The `rows` are scenarios, weighted by probability, or periods, by their length."""
-    blocks, stores, lines = system.blocks, system.stores, scenarios.line_capacity
-    numbers = {
-        "offered": np.minimum(blocks.capacity, scenarios.forecast),
-        "available": scenarios.available,
-        **dict(zip(("up_limit", "down_limit"), np.moveaxis(blocks.binding_ramp, -2, 0), strict=True)),
-        **dict(zip(("cost", "up_cost", "down_cost"), np.moveaxis(blocks.costs, -2, 0), strict=True)),
-        "wanted": system.wanted(scenarios),
-        "value": system.buyers.value,
-        "demand": system.inelastic(scenarios),
-        "imbalance": scenarios.imbalance,
-        "forward": lines[:, 0],
-        "backward": lines[:, 1],
-        "in_service": system.lines.tying(lines),
-        "charge": stores.charge,
-    }
-    data = system.structure.dataset(numbers, rows, system.names)
+    return labelled(system, scenarios, rows, system.numbers(scenarios))
+
+
+def labelled(system: System, scenarios: Scenarios, rows: pd.Index, numbers: dict[str, Floats]) -> xr.Dataset:
+    data, stores = system.structure.dataset(numbers, rows, system.names), system.stores
     data["weight"] = rows.name, np.full(len(rows), system.hours) if rows.name == "period" else scenarios.probability
     if len(stores):
         for name in ("energy", "charge_efficiency", "discharge_efficiency", "initial"):

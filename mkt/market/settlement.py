@@ -49,16 +49,11 @@ def revenues(system: System, schedule: Floats, price: Floats, blocks: Ints | sli
 
 
 def offered(system: System, bids: Bids, schedule: Floats) -> Floats:
-    """What the accepted offers asked. A curve's blocks share what its steps asked by what they deliver."""
+    """What the accepted offers asked."""
     volume = schedule.take(system.matrices.offer_columns, 1)
     asked = bids.prices * volume
     for curve in bids.curves:
-        delivered = volume[:, curve.offer, curve.blocks]
-        total = delivered.sum(axis=1, keepdims=True)
-        share = np.divide(delivered, total, out=np.zeros(delivered.shape), where=total != 0)
-        asked[:, curve.offer, curve.blocks] = share * (curve.price * curve.filled(total[:, 0])).sum(
-            axis=1, keepdims=True
-        )
+        asked[:, curve.offer, curve.blocks] = curve.asked(volume[:, curve.offer, curve.blocks])
     return by_stage(SELLS * asked)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mkt.arrays import Bools, Floats, Ints
+from mkt.errors import CertificateError
 from mkt.solver.builder import Builder
 
 
@@ -80,6 +81,13 @@ class Stores:
     def stored(self, operation: Operation) -> Floats:
         """MW that trade adds to the level."""
         return operation.charged * self.charge_efficiency - operation.discharged / self.discharge_efficiency
+
+    def certify(self, level: Floats, tolerance: float) -> None:
+        """Levels, as period × store, that were worked out from trades which are each within a `tolerance`."""
+        excess = np.vstack([-level, level - self.energy, self.last_target - level[-1]]).max(axis=0)
+        if (excess > len(level) * tolerance / self.discharge_efficiency).any():
+            name = self.name[excess.argmax()]
+            raise CertificateError(f"Certificate failed: the level of '{name}' breaks a limit by {excess.max():g} MWh.")
 
     def add_levels(self, builder: Builder, discharged: Ints, charged: Ints, hours: float) -> Ints:
         """The compiled row once for each period, around columns that are given as period × store.

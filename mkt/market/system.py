@@ -154,15 +154,25 @@ class System:
 
     def as_one_node(self, scenarios: Scenarios) -> tuple["System", Scenarios]:
         """Without the network, or any added row."""
-        none, blocks, buyers = np.zeros(0, dtype=int), self.blocks, self.buyers
-        lines = Lines(none, none, np.zeros(0), np.zeros(0), np.zeros((2, 0)))
-        shared = self.shared.setdefault("one node", {})
-        forward = self.forward and replace(self.forward, volume=self.forward.volume.sum(axis=-1, keepdims=True))
-        blocks, buyers = replace(blocks, node=0 * blocks.node), replace(buyers, node=0 * buyers.node)
-        system = replace(self, nodes=1, lines=lines, blocks=blocks, buyers=buyers, forward=forward, shared=shared)
-        demand, imbalance = (need.sum(axis=1, keepdims=True) for need in (scenarios.demand, scenarios.imbalance))
-        no_lines = np.zeros((len(scenarios), 2, 0))
-        return system, replace(scenarios, demand=demand, imbalance=imbalance, line_capacity=no_lines, limits=None)
+        return self.in_zones(scenarios, np.zeros(self.nodes, dtype=int), Lines.none(), "one node")
+
+    def in_zones(self, scenarios: Scenarios, zone: Ints, lines: Lines, called: str) -> tuple["System", Scenarios]:
+        """With each node's `zone` as a node, and other lines between those. They are known by what they are
+        `called`."""
+        count, shared = int(zone.max()) + 1, self.shared.setdefault(called, {})
+
+        def summed(by_node: Floats) -> Floats:
+            return np.stack([by_node[..., zone == one].sum(axis=-1) for one in range(count)], axis=-1)
+
+        forward = self.forward and replace(self.forward, volume=summed(self.forward.volume))
+        blocks, buyers = (
+            replace(self.blocks, node=zone[self.blocks.node]),
+            replace(self.buyers, node=zone[self.buyers.node]),
+        )
+        system = replace(self, nodes=count, lines=lines, blocks=blocks, buyers=buyers, forward=forward, shared=shared)
+        capacity = np.broadcast_to(lines.capacity, (len(scenarios), *lines.capacity.shape))
+        demand, imbalance = summed(scenarios.demand), summed(scenarios.imbalance)
+        return system, replace(scenarios, demand=demand, imbalance=imbalance, line_capacity=capacity, limits=None)
 
     def unforecast(self, scenarios: Scenarios) -> Scenarios:
         """For an operator who may schedule weather-driven units up to their capacity."""
@@ -200,6 +210,24 @@ class System:
         if scenarios.responding is None:
             return self.buyers.quantity
         return np.asarray(self.buyers.quantity + np.pad(scenarios.responding, ((0, 0), (self.buyers.listed, 0))))
+
+    def numbers(self, scenarios: Scenarios) -> dict[str, Floats]:
+        """Those that the model has for each row, with all offers at cost."""
+        blocks, stores, lines = self.blocks, self.stores, scenarios.line_capacity
+        return {
+            "offered": np.minimum(blocks.capacity, scenarios.forecast),
+            "available": scenarios.available,
+            **dict(zip(("up_limit", "down_limit"), np.moveaxis(blocks.binding_ramp, -2, 0), strict=True)),
+            **dict(zip(("cost", "up_cost", "down_cost"), np.moveaxis(blocks.costs, -2, 0), strict=True)),
+            "wanted": self.wanted(scenarios),
+            "value": self.buyers.value,
+            "demand": self.inelastic(scenarios),
+            "imbalance": scenarios.imbalance,
+            "forward": lines[:, 0],
+            "backward": lines[:, 1],
+            "in_service": self.lines.tying(lines),
+            "charge": stores.charge,
+        }
 
     def reach(self, scenarios: Scenarios) -> float:
         """A volume that no sale, flow or shortage of a least-cost schedule needs to exceed."""

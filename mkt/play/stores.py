@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.errors import CertificateError
 from mkt.market import settlement
 from mkt.market.clearing.certificate import ROUNDINGS
 from mkt.market.storage import Corridor
@@ -55,8 +54,5 @@ class Deliveries:
         stores, system = self.stores, self.window.system
         operation = settlement.operation(system, np.vstack([part.outcome.schedule for part in done]))
         level, spilled = self.corridor.path(stores.initial, operation)
-        excess = np.vstack([-level, level - stores.energy, stores.last_target - level[-1]]).max(axis=0)
-        if (excess > ROUNDINGS * len(level) * system.volume_tolerance / stores.discharge_efficiency).any():
-            name = stores.name[excess.argmax()]
-            raise CertificateError(f"Certificate failed: the level of '{name}' breaks a limit by {excess.max():g} MWh.")
+        stores.certify(level, ROUNDINGS * system.volume_tolerance)
         return dict(zip(LEVELS, (level.clip(0, stores.energy), spilled, self.value), strict=True))

@@ -14,13 +14,19 @@ def differences_in_words(result: "Result") -> Iterator[str]:
     who, rows = result.record.get("compared"), result["differences"]
     if not who:  # an earlier version saved it
         return
-    leading = rows[rows["metric"] == ("gain" if (rows["metric"] == "gain").any() else "profit")]
-    for row in leading.query("design != 'competitive'").itertuples():
+    first = next((name for name in ("consumer_price", "gain") if (rows["metric"] == name).any()), "profit")
+    leading = rows[rows["metric"] == first]
+    for row in leading.query("design != 'competitive' or metric == 'consumer_price'").itertuples():
         values = result["summary"].query("design == @row.design and metric == @row.metric").set_index("result")["value"]
         before, after = (
-            f"{amount(values[name], currency(result))} {_of(who[name])}in {name}" for name in (row.against, row.result)
+            f"{amount(values[name], currency(result))} {_of(who[name]) * (first != 'consumer_price')}in {name}"
+            for name in (row.against, row.result)
         )
-        measure = "the gain per hour" if row.design == "screen" else f"under {row.design}, the {row.metric}"
+        measure = (
+            "the gain per hour"
+            if row.design == "screen"
+            else f"under {row.design}, the {row.metric.replace('consumer_price', 'price that consumers pay per MWh')}"
+        )
         said = f"{measure[0].upper()}{measure[1:]} is {before}, and {after}"
         yield " ".join([said + _change(row, currency(result)), *result.record["cautions"][row.result]])
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from mkt.bounds import HALF_A_CENT
 from mkt.errors import listed
+from mkt.results import sequences
 from mkt.results.compared import differences_in_words
 from mkt.results.words import amount, currency
 
@@ -30,11 +31,20 @@ def findings(result: "Result") -> list[str]:
         return [said] * bool(result.unproven)
     if result.command == "screen":
         return _screened(result)
-    if result.study != "offering" or "gain" not in (summary := result.summary).index:
+    if result.study != "offering":
         return []
-    firm = studied(result)
+    summary, own = result.summary, sequences.own_designs(result)
     line = _simulated if result.command == "simulate" else _solved
-    return [f"{design}: {line(result, firm, design, metrics)}" for design, metrics in summary.items()]
+    return [
+        f"{design}: "
+        f"{sequences.finding(result, design) if design in own else line(result, studied(result), design, metrics)}"
+        for design, metrics in summary.items()
+        if design in own or "gain" in summary.index
+    ]
+
+
+def _is_strategic(result: "Result", design: str) -> bool:
+    return result.record.get("built_in", {}).get(design, design) in STRATEGIC
 
 
 def firms_of(result: "Result") -> list[str]:
@@ -88,7 +98,7 @@ def is_a_year(screen: "Result") -> bool:
 
 
 def _solved(result: "Result", firm: str, design: str, metrics: pd.Series) -> str:
-    if design not in STRATEGIC:
+    if not _is_strategic(result, design):
         return _at_cost(firm, metrics, currency(result), "")
     gain, paid, most = metrics["gain"], metrics["gain_replayed"], metrics.get("profit_bound", nan) - metrics["profit"]
     said = f"{firm} gains {amount(gain, currency(result))} over offers at cost."
@@ -111,7 +121,7 @@ def _solved(result: "Result", firm: str, design: str, metrics: pd.Series) -> str
 
 
 def _simulated(result: "Result", firm: str, design: str, metrics: pd.Series) -> str:
-    if design not in STRATEGIC:
+    if not _is_strategic(result, design):
         return _at_cost(firm, metrics, currency(result), " per hour")
     intervals = result["intervals"].set_index(["design", "metric"])
     low, high = intervals.loc[(design, "gain"), ["low", "high"]]

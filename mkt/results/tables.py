@@ -13,7 +13,7 @@ from mkt.bounds import DECIMALS
 Tables = dict[str, pd.DataFrame]
 Axis = Mapping[str, Any]  # columns of equal length that label one dimension
 # Metrics that do not grow with a period's length.
-RATES = ("withheld", "demand_reduction", "pivotal", "gap", "equilibrium")
+RATES = ("withheld", "demand_reduction", "pivotal", "gap", "equilibrium", "mean_price", "consumer_price")
 LABELS = (
     "result",
     "design",
@@ -25,6 +25,8 @@ LABELS = (
     "history",
     "stage",
     "round",
+    "zone",
+    "constraint",
     "node",
     "line",
     "firm",

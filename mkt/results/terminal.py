@@ -14,6 +14,7 @@ import pandas as pd
 from mkt.errors import listed
 from mkt.results.findings import findings, firms_of, is_a_year
 from mkt.results.layout import PrintedColumn, fitted, lines_of, wrapped
+from mkt.results.sequences import own_designs
 from mkt.results.tables import LABELS, expected, wide
 
 if TYPE_CHECKING:
@@ -240,6 +241,9 @@ def _sections(result: "Result") -> Iterator[TitledTable]:
     else:
         title = "Totals over the periods" if "periods" in result.tables else "Designs"
         yield MEANS if result.command == "simulate" else title, result.summary.reset_index()
+    if own_designs(result):
+        yield from _of_sequences(result)
+        return
     for name, title in SHOWN.items():
         if len(result.tables.get(name, ())):
             yield title, differences(result) if name == "differences" else result[name]
@@ -266,6 +270,27 @@ def _sections(result: "Result") -> Iterator[TitledTable]:
             title += ", expected"
             prices = expected(prices, result["scenarios"], ["design", "stage", "node"], "price")
         yield title, wide(prices, "node", "price")
+
+
+def _of_sequences(result: "Result") -> Iterator[TitledTable]:
+    zones = result["zones"]
+    shown = zones["zone"].unique()[:MOST_COLUMNS]
+    title = (
+        "Mean prices by zone"
+        if len(shown) == zones["zone"].nunique()
+        else f"Mean prices in the first {MOST_COLUMNS} zones"
+    )
+    prices = wide(zones[zones["zone"].isin(shown)], "zone", "price")
+    yield title, prices.loc[:, ~prices.columns.duplicated()]
+    if "domain" in result.tables and len(binding := result["domain"].query("shadow_price > 0")):
+        yield (
+            "The domain's dearest constraints; the table 'domain' has all",
+            binding.nlargest(MOST_COLUMNS, "shadow_price"),
+        )
+    if len(result.tables.get("differences", ())):
+        yield SHOWN["differences"], differences(result)
+    if len(result.tables.get("offers", ())) and "scenarios" in result.tables:
+        yield "The strategic firm's curve", result["offers"].dropna(axis=1, how="all")
 
 
 def _through_time(result: "Result") -> Iterator[TitledTable]:

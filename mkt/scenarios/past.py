@@ -77,6 +77,10 @@ class Past:
         neighbours *= 60 // minutes
         return cls(times, forecast, *arrays, training, rolling, clusters, neighbours, seed, chosen, learns, minutes)
 
+    def realised(self, positions: Ints) -> Floats:
+        """The net demand as it came, before any imbalance that the history gives beside it."""
+        return self.demand[positions] + self.imbalance[positions] * (self.demand is self.forecast)
+
     def start_of(self, position: int) -> str:
         return iso(self.times[position])
 

@@ -96,6 +96,23 @@ class Solver:
             self.set_row_bounds(self.row_bounds[0] - slack, self.row_bounds[1] + slack)
             return self.solve(cost)
 
+    def basis(self) -> Ints:
+        """Of the last optimum: each basic variable's column, or the number of columns plus its row."""
+        status, found = self._highs.getBasicVariables()
+        checked(status, "give the basis")
+        return np.asarray(np.where(found < 0, len(self._columns) - 1 - found, found))
+
+    def inverse_row(self, place: int) -> Floats:
+        """The row of the basis's inverse that belongs to a place in the `basis`."""
+        status, row = self._highs.getBasisInverseRow(place)
+        checked(status, "invert the basis")
+        return np.asarray(row)
+
+    def solved_by_basis(self, column: Floats) -> Floats:
+        status, found = self._highs.getBasisSolve(column)
+        checked(status, "solve by the basis")
+        return np.asarray(found)
+
     def keep_optimal(self, solution: Solution, zero: float = ZERO_DUAL) -> None:
         """Shrink the feasible set to the optima of the objective just solved, so that another can break the ties.
 
@@ -105,17 +122,17 @@ class Solver:
         self.set_bounds(*_tight(self.bounds, solution.reduced_costs, zero))
         self.set_row_bounds(*_tight(self.row_bounds, solution.duals, zero))
 
-    def break_ties(self, solution: Solution, *objectives: Floats) -> Solution:
+    def break_ties(self, solution: Solution, *objectives: Floats, zero: float = ZERO_DUAL) -> Solution:
         """Minimise each objective in turn, among the optima of all before it."""
         for objective in objectives:
             bounds, row_bounds = self.bounds, self.row_bounds
-            self.keep_optimal(solution)
+            self.keep_optimal(solution, zero)
             try:
                 solution = self.solve(objective)
             except InfeasibleError:  # a dual of the wrong sign, at the edge of the tolerance, pinned the wrong bound
                 self.set_bounds(*bounds)
                 self.set_row_bounds(*row_bounds)
-                self.keep_optimal(solution, 10 * ZERO_DUAL)
+                self.keep_optimal(solution, 10 * zero)
                 solution = self.solve(objective)
         return solution
 

@@ -20,6 +20,20 @@ def solve(file: "CaseFile", options: "Options") -> "Result":
     if options.extend and file.case.study not in ("offering", "clearing"):
         raise file.error(("study",), f"the {file.case.study} study cannot honour added rows. Leave extend out.")
     refuse_series(file)
+    if file.case.study != "offering":
+        return _built_in(file, options)
+    from mkt.studies.designs.plans import chosen_designs
+
+    chosen = chosen_designs(file, options)
+    if not chosen.names:
+        return _built_in(file, options)
+    from mkt.studies.designs import results, run
+
+    own, rest = run.run(file, chosen.plans, options) if chosen.plans else None, chosen.for_built_in(options)
+    return results.together(chosen, own, _built_in(file, rest) if rest else None)
+
+
+def _built_in(file: "CaseFile", options: "Options") -> "Result":
     result: Result = study_of(file).run(file, options)
     return result
 

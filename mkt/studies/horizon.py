@@ -46,6 +46,7 @@ class Horizon:
     hashes: dict[str, str]
     notes: list[str]
     synthetic: bool = False
+    past: Past | None = None  # if they are a history's
 
     @property
     def chosen(self) -> Bools:
@@ -96,7 +97,7 @@ def _of_history(file: CaseFile, history: Path | None, dialect: Dialect, span: Sp
             raise file.error(("simulation", "times"), "none of these is among the periods that were chosen.")
     needs, notes = Needs(given.periods.timeline, past.demand, past.imbalance), [*given.notes, *_start_notes(file)]
     synthetic = bool(given.history.attrs["synthetic"])
-    return Horizon(given.periods, needs, chosen, past.times[chosen], past.minutes, given.hashes, notes, synthetic)
+    return Horizon(given.periods, needs, chosen, past.times[chosen], past.minutes, given.hashes, notes, synthetic, past)
 
 
 def _start_notes(file: CaseFile) -> list[str]:

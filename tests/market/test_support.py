@@ -10,8 +10,9 @@ import mkt
 from mkt.bidding import METHODS, method_for
 from mkt.bidding.problem import Firm
 from mkt.errors import InputError
+from mkt.formulation.stages import Stage
 from mkt.market import support
-from mkt.market.designs import Design, Stage
+from mkt.market.designs import Design
 from mkt.studies.systems import system_of
 
 SUPPORTS = {name: one for name, one in vars(support).items() if isinstance(one, support.Support) and one.families}

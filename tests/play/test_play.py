@@ -8,9 +8,10 @@ from support.markets import HEAD, MERIT
 
 import mkt
 from mkt.errors import SolverError
+from mkt.formulation.stages import Stage
 from mkt.market import settlement
 from mkt.market.clearing.auction import Auction
-from mkt.market.designs import JOINT, SEQUENTIAL, Design, Stage
+from mkt.market.designs import JOINT, SEQUENTIAL, Design
 from mkt.play.auctions import Submission
 from mkt.play.conduct import AtCost, Replay
 from mkt.play.play import play

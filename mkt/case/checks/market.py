@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mkt.case.checks import designs as design_checks
 from mkt.case.checks import gates as gate_checks
 from mkt.case.checks import series as series_checks
 from mkt.case.checks import studies as study_checks
@@ -23,6 +24,16 @@ SHARES_OF_CAPACITY = ("availability", "must_run", "up.share", "down.share")
 
 
 def problems(case: Case) -> Mistakes:
+    yield from (found := list(_under_one_market(case)))
+    for name, design in (case.designs or {}).items():
+        if design.market and not found:  # its price limits must suit the costs too
+            for one in _under_one_market(case.with_keys(market=case.under(design).market)):
+                yield Mistake(
+                    ("designs", name, "market"), f"under these rules, {'.'.join(map(str, one.key))}: {one.text}"
+                )
+
+
+def _under_one_market(case: Case) -> Mistakes:
     units = merged_units(case)
     if case.market.price_floor >= case.market.price_cap:
         problem = f"must be above price_floor ({case.market.price_floor:g})."
@@ -31,10 +42,11 @@ def problems(case: Case) -> Mistakes:
         studies = " or ".join(study for study, keys in STUDY_KEYS.items() if key in keys)
         yield Mistake((key,), f"the {case.study} study cannot honour this key, which is for {studies}. Remove it.")
     yield from _network(case)
+    yield from design_checks.problems(case)
     if case.study == "gates":
         yield from gate_checks.problems(case)
         return
-    yield from zone_checks.problems(case.zones, case.interconnectors, case)
+    yield from zone_checks.problems(case)
     for fuel in (fuel for fuel, defaults in (case.fuels or {}).items() if defaults.fuel):
         yield Mistake(("fuels", fuel, "fuel"), "a fuel's defaults cannot name another fuel. Remove this key.")
     for unit in units:

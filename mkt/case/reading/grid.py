@@ -9,7 +9,8 @@ import pandas as pd
 
 from mkt.case.reading.source import Mistake, Source
 from mkt.case.reading.tables import Locate, chosen, several
-from mkt.case.schema.case import Case, Line
+from mkt.case.schema.case import Case
+from mkt.case.schema.market import Line
 from mkt.case.schema.tables import LineFile, NodeFile, TableFile
 from mkt.case.schema.written import LineChange, WrittenCase
 from mkt.errors import InputError, listed, suggest

@@ -8,7 +8,8 @@ import numpy as np
 
 from mkt.arrays import Floats
 from mkt.case.checks.common import SHARE_TOLERANCE
-from mkt.case.schema.case import Buyer, Case, Line, Regulation, Technology, Unit
+from mkt.case.schema.case import Buyer, Case, Regulation, Technology, Unit
+from mkt.case.schema.market import Line
 from mkt.errors import InputError
 from mkt.inputs.matpower import read_matpower
 from mkt.inputs.names import Names

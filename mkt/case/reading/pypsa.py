@@ -8,7 +8,8 @@ import pandas as pd
 
 from mkt.case.reading.grid import with_nodes
 from mkt.case.reading.source import Source
-from mkt.case.schema.case import Case, Line
+from mkt.case.schema.case import Case
+from mkt.case.schema.market import Line
 from mkt.case.schema.sections import PeriodRules
 from mkt.case.schema.series import KINDS, Implied
 from mkt.errors import InputError

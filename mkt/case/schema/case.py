@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from mkt.case.schema.designs import DesignKeys, DomainGiven
 from mkt.case.schema.fields import (
     Amount,
     Capacities,
-    Capacity,
     CaseFolded,
     Name,
     NameOrNames,
@@ -20,6 +20,7 @@ from mkt.case.schema.fields import (
     Whole,
 )
 from mkt.case.schema.gates import Gates
+from mkt.case.schema.market import Line, MarketRules
 from mkt.case.schema.sections import (
     Equilibrium,
     Investment,
@@ -39,52 +40,26 @@ COMMON_KEYS = ("study", "name", "seed", "market", "nodes", "lines", "positions")
 SUPPLY = ("network", "matpower", "plants", "technologies", "fuels", "units", "mergers", "series", "weights")
 SUPPLY_AND_DEMAND = (*SUPPLY, "demand", "buyers")
 RESPONSIVE_MARKET = (*SUPPLY_AND_DEMAND, "demand_curves", "demand_response", "demand_step")
+DESIGNED = ("zones", "interconnectors", "domain", "designs")
 DEMAND_STEP = 0.01
 USUAL_PRICE = 0.02  # of a curve's intercept: its steps get no finer below this
 STUDY_KEYS = {
-    "offering": (*RESPONSIVE_MARKET, "zones", "periods", "scenarios", "strategic", "forward", "offering", "simulation"),
+    "offering": (
+        *RESPONSIVE_MARKET,
+        *DESIGNED,
+        "periods",
+        "scenarios",
+        "strategic",
+        "forward",
+        "offering",
+        "simulation",
+    ),
     "gates": ("strategic", "gates"),
     "clearing": (*SUPPLY_AND_DEMAND, "scenarios", "wind"),
     "equilibrium": (*SUPPLY, "demand", "demand_curves", "scenarios", "wind", "equilibrium"),
     "investment": (*SUPPLY_AND_DEMAND, "scenarios", "wind", "strategic", "investment"),
     "cmt": (*SUPPLY_AND_DEMAND, "zones", "interconnectors", "cmt"),
 }
-
-
-class MarketRules(Section):
-    price_floor: Number = -500.0
-    """The lowest price. Surplus is dumped at it."""
-    price_cap: Number = 3000.0
-    """The highest price. Demand goes unserved at it."""
-    price_rule: Annotated[Literal["midpoint", "lowest", "highest"], CaseFolded] = "midpoint"
-    """Which prices to take where a range of them clears the market."""
-    tick: Positive = 0.01
-    """The step of an offer's price, for robust offers."""
-    lot: Positive = 0.1
-    """The step of an offer's volume in MW, for robust offers."""
-    currency: Name | None = None
-    """What reports call the money, such as EUR. Nothing is converted."""
-
-
-class Line(Section):
-    start: Name = Field(alias="from")
-    """The node that a positive flow leaves."""
-    end: Name = Field(alias="to")
-    """The node that a positive flow reaches."""
-    capacity: Capacity
-    """MW, or `unlimited`."""
-    reverse_capacity: Capacity | None = None
-    """MW against the line's direction. Default: `capacity`."""
-    scheduled: Number = 0.0
-    """Flow that is already booked, and takes up capacity."""
-    susceptance: Positive | None = None
-    """Given on every line, flows follow DC power flow; given on none, lines are transfer capacities."""
-    controllable: bool | None = None
-    """Among lines with a susceptance, a link that has none: its flow is chosen, like that of a DC cable."""
-
-    @property
-    def backward(self) -> float:
-        return self.capacity if self.reverse_capacity is None else self.reverse_capacity
 
 
 class Regulation(Section):
@@ -236,7 +211,11 @@ class Case(Section):
     positions: dict[Name, tuple[Number, Number]] | None = None
     """Node to its x and y, for a map."""
     interconnectors: dict[Name, Line] = Field(default_factory=dict)
-    """Links between zones, by name: all that the day-ahead market sees. Without any it is one market."""
+    """Links between zones, by name: all that a zonal stage sees, or the day-ahead market before multilateral trades."""
+    domain: DomainGiven | None = None
+    """What limits the zones' net exports in a flow-based stage: constraints by name, a table, or `from_grid`."""
+    designs: dict[Name, DesignKeys] | None = None
+    """Sequences of markets, by name. They run in place of the built-in designs."""
     plants: PlantSources | None = None
     """A table with a row for each unit, a section that names one, or a list of those. `units` change or add to them."""
     technologies: dict[Name, Technology] = Field(default_factory=dict)
@@ -290,6 +269,18 @@ class Case(Section):
     @cached_property
     def node_names(self) -> frozenset[str]:
         return frozenset(self.nodes)
+
+    def under(self, design: DesignKeys) -> "Case":
+        """With the keys that a design replaces. Of the market's rules, it changes those that it gives."""
+        rules = design.market.model_dump(exclude_unset=True) if design.market else {}
+        given = {key: getattr(design, key) for key in ("zones", "interconnectors", "domain")}
+        changes = {key: value for key, value in given.items() if value is not None}
+        return self.with_keys(**changes, market=self.market.model_copy(update=rules))
+
+    @property
+    def zoning(self) -> dict[str, tuple[str, ...]]:
+        """Without zones, each node is one."""
+        return self.zones or {node: (node,) for node in self.nodes}
 
     @property
     def keys(self) -> tuple[str, ...]:

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 from mkt.case.schema.fields import Name, NameOrNames, Section, refusal
 from mkt.errors import suggest
 
-FORMS = ONE, LIST, KEYS, TABLE = "<one>", "<list>", "<keys>", "<table>"  # pydantic puts these into an error's place
+# pydantic puts these into an error's place
+FORMS = ONE, LIST, KEYS, TABLE, RULE = "<one>", "<list>", "<keys>", "<table>", "<rule>"
 
 
 def form(value: Any) -> str:

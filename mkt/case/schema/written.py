@@ -4,8 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
-from mkt.case.schema.case import Case, Line
+from mkt.case.schema.case import Case
 from mkt.case.schema.fields import Capacity, Name
+from mkt.case.schema.market import Line
 from mkt.case.schema.tables import KEYS, LIST, ONE, TABLE, LineFile, NodeFile, form_of_table
 
 

@@ -69,6 +69,16 @@ def _regret(auction: Auction, program: Program, point: Floats, prices: Floats, r
     return _worst(auction, cost * (point - _cheapest(free)))
 
 
+def regret_at(program: Program, point: Floats, duals: Floats, reach: float) -> float:
+    """As `_regret`, where every row's dual is known: what each column and row could gain by going to its better end."""
+    values = np.append(program.reduced_costs(duals), duals)
+    now = np.append(point, program.matrix @ point)
+    best = np.where(
+        values > 0, np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
+    )
+    return float(np.abs(values) @ np.abs(now - best).clip(max=reach))
+
+
 def _cheapest(program: Program) -> Floats:
     """Within one stage on transfer capacities, no limit is left that ties two trades together."""
     rows, matrix = np.isfinite(program.row_lower) | np.isfinite(program.row_upper), program.matrix.tocsc()

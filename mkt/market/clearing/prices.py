@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from mkt.arrays import Bools, Floats, Ints, Sparse
 from mkt.solver.lp import Solution, Solver
+from mkt.solver.optima import OptimalDuals
 from mkt.solver.program import Program
 
 FEW_PRICES = 16  # with more, it pays to find out first in which directions they can move at all
@@ -21,6 +23,7 @@ class PriceSet(ABC):
     def __init__(self, solver: Solver, shape: tuple[int, ...], tolerance: float) -> None:
         self._solver, self._shape, self._tolerance = solver, shape, tolerance
         self._deciding = list(range(shape[1]))  # the prices that settle all the others, in order
+        self._ends: list[Solution] = []  # those of which the rule has last taken the mean
 
     @abstractmethod
     def _prices(self, solution: Solution) -> Floats: ...
@@ -47,8 +50,8 @@ class PriceSet(ABC):
             if favour is not None:
                 self._solver.keep_optimal(self._minimise(-favour))
             ends = [(1.0, low)] * (rule != "highest") + [(-1.0, high)] * (rule != "lowest")
-            price = np.mean([self._extreme(sign, end) for sign, end in ends], axis=0)
-        return np.asarray(np.clip(price, low, high))
+            self._ends = [self._extreme(sign, end) for sign, end in ends]
+        return np.asarray(np.clip(np.mean(list(map(self._prices, self._ends)), axis=0), low, high))
 
     def settled(self, count: int) -> Floats | None:
         """Some supporting prices, if each group's first `count` are the same in all of them."""
@@ -100,7 +103,7 @@ class PriceSet(ABC):
                 self._deciding.append(position)
         return low[None], high[None]
 
-    def _extreme(self, sign: float, end: Floats) -> Floats:
+    def _extreme(self, sign: float, end: Floats) -> Solution:
         """The least (sign 1) or greatest (sign −1) sum of the prices, ties going by listed order."""
         with self._solver.restoring():
             solution = self._minimise(np.full(self._shape[1], sign))
@@ -109,7 +112,7 @@ class PriceSet(ABC):
                     break
                 self._solver.keep_optimal(solution)
                 solution = self._minimise(sign * self._alone(position))
-        return self._prices(solution)
+        return solution
 
     def _tied(self, solution: Solution) -> list[int]:
         """The deciding prices that may differ among the optima of the objective just solved."""
@@ -194,6 +197,10 @@ class MappedPrices(PriceSet):
         self._deciding = np.flatnonzero(deciding).tolist()
         return self._chosen(low, high, rule, favour)
 
+    def chosen_point(self) -> Floats:
+        """That behind the prices which `choose` gave. If they were unique, any will do, such as 0."""
+        return np.asarray(np.mean([end.point for end in self._ends] or [0 * self._solver.cost], axis=0))
+
     def _tied(self, solution: Solution) -> list[int]:
         """Prices are all settled if a random sum of them is. So a few solves spare one for each."""
         self._solver.keep_optimal(solution)
@@ -242,6 +249,36 @@ class PriceRanges:
 
 
 Prices = SupportingPrices | PriceRanges
+
+
+def chosen_duals(duals: OptimalDuals, rows: Ints, rule: str, tolerance: float) -> tuple[Floats, Floats, Floats]:
+    """All the duals, with the rule's prices in some `rows`; and each of those prices' lowest and highest value.
+
+    Directions that share no limit and no price are settled apart, so each programme is tiny.
+    """
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    steps, mapping = duals.steps, sparse.csr_array(duals.directions)[rows]
+    touching = abs(sparse.vstack([steps.matrix, mapping], format="csr"))
+    part = connected_components(touching.T @ touching, directed=False)[1]
+    step, low, high = np.zeros(len(part)), duals.origin[rows], duals.origin[rows]
+    limit_part, price_part = (_part_of_rows(matrix, part) for matrix in (steps.matrix, mapping))
+    for number in np.unique(price_part[price_part >= 0]):
+        own, limits, moving = (np.flatnonzero(parts == number) for parts in (part, limit_part, price_part))
+        bounds = steps.lower[own], steps.upper[own], steps.row_lower[limits], steps.row_upper[limits]
+        solver = Solver(
+            Program(steps.matrix[limits][:, own], steps.cost[own], *bounds), simplex_strategy=EITHER_SIMPLEX
+        )
+        prices = MappedPrices(solver, duals.origin[rows[moving]], mapping[moving][:, own], tolerance)
+        (low[moving],), (high[moving],) = prices.choose(rule)[1:]
+        step[own] = prices.chosen_point()
+    return duals.origin + duals.directions @ step, low, high
+
+
+def _part_of_rows(matrix: Sparse, part: Ints) -> Ints:
+    """That of the directions in each row; −1 for a row without any."""
+    first = np.append(part[matrix.indices], -1)[matrix.indptr[:-1]]
+    return np.where(np.diff(matrix.indptr) > 0, first, -1)
 
 
 def by_rule(rule: str, lowest: Floats, highest: Floats) -> Floats:

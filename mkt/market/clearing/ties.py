@@ -50,24 +50,24 @@ def _weights(matrices: Matrices, first: tuple[int, ...]) -> TieRule:
     priority, moved, placed, routed = np.zeros((4, matrices.width))
     blocks, buyers = matrices.offer_columns.shape[1], matrices.named("bought")
     rank = np.empty(blocks)
-    rank[listed_order(blocks, first)] = _ranks(blocks)
+    rank[listed_order(blocks, first)] = ranks(blocks)
     tier = blocks + len(buyers) + 2.0  # above any rank
     priority[matrices.offer_columns[DAY_AHEAD]] = 2 * rank
     priority[matrices.offer_columns[[UP, DOWN]]] = 4 * tier + rank
-    priority[buyers] = _ranks(len(buyers)) - 3 * tier  # a buyer and a seller at one price do trade
+    priority[buyers] = ranks(len(buyers)) - 3 * tier  # a buyer and a seller at one price do trade
     priority[matrices.named("unserved", "dumped")] = 12 * tier
 
     moved[matrices.columns["day_ahead.tie_carried"]] = moved[matrices.columns["intraday.tie_moved"]] = 1.0
     for name, columns in matrices.columns.items():
         if name.endswith(("unserved", "dumped")):
-            placed[columns] = _ranks(len(columns))[::-1] * (2 if name.startswith("day_ahead") else 1)
+            placed[columns] = ranks(len(columns))[::-1] * (2 if name.startswith("day_ahead") else 1)
         elif name.endswith("tie_carried"):
             lines = len(columns)
-            routed[columns] = 1 + _ranks(lines)[:, None] / (lines + 2) ** 2  # too small to outweigh one more line
+            routed[columns] = 1 + ranks(lines)[:, None] / (lines + 2) ** 2  # too small to outweigh one more line
     return TieRule(priority, moved, placed, routed)
 
 
-def _ranks(count: int) -> Floats:
+def ranks(count: int) -> Floats:
     """Rising weights of which no whole-number combination is zero, so that two schedules do not weigh the same."""
     position = np.arange(1.0, count + 1)
     return np.asarray(position + np.sin(position) / 4)

@@ -18,14 +18,16 @@ from mkt.results.report import (
     offering,
     order_books,
     screen,
+    sequences,
     simulation,
     sweep,
 )
 from mkt.results.report.chart_data import csv_of
-from mkt.results.report.parts import COLOURS, Chart, listing
+from mkt.results.report.parts import Chart, colours_of, listing
 from mkt.results.report.terms import DESIGNS
 from mkt.results.report.wording import worded_chart, worded_listing
 from mkt.results.result import Result
+from mkt.results.sequences import meaning, own_designs
 from mkt.results.terminal import side_by_side
 from mkt.results.words import currency
 
@@ -49,6 +51,8 @@ def write_report(folder: Path) -> Path:
 
 def page(result: Result) -> str:
     kind: ModuleType = BY_COMMAND.get(result.command) or BY_STUDY[result.study]
+    if (own := own_designs(result)) and result.command != "sweep":
+        kind = sequences
     if result.command == "sweep":
         summary = listing("The variants side by side", sweep.table(result), most_rows=200)
     elif result.command == "compare":
@@ -57,9 +61,11 @@ def page(result: Result) -> str:
         summary = listing(
             SUMMARIES.get(result.command, "The designs side by side" + ", in total" * ("periods" in result.tables)),
             result.summary.reset_index(),
+            most_rows=200,
         )
-    parts = [*headline.parts(result), *kind.parts(result)]
+    parts = [*(() if own else headline.parts(result)), *kind.parts(result)]
     charts = [worded_chart(part, result) for part in parts if isinstance(part, Chart)]
+    meanings = DESIGNS.get(result.study, {}) | {name: meaning(design) for name, design in own.items()}
     played = set(result["summary"]["design"])
     template = Environment(loader=PackageLoader(__name__, ""), autoescape=True, undefined=StrictUndefined).get_template(
         "page.html"
@@ -68,7 +74,7 @@ def page(result: Result) -> str:
         result=result,
         findings=[*findings(result), kind.finding(result)],
         summary=worded_listing(summary, result),
-        designs={name: meaning for name, meaning in DESIGNS.get(result.study, {}).items() if name in played},
+        designs={name: said for name, said in meanings.items() if name in played},
         currency=currency(result),
         notes=result.notes[:MOST_NOTES],
         charts=charts,
@@ -77,6 +83,6 @@ def page(result: Result) -> str:
             for chart in charts
         ],
         listings=[worded_listing(part, result) for part in parts if not isinstance(part, Chart)],
-        colours=COLOURS,
+        colours=colours_of(result),
         library=Markup(get_plotlyjs()),
     )

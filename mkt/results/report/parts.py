@@ -1,14 +1,17 @@
 """What a report is made of. Charts are plain Plotly figures, with every name escaped, as Plotly reads some HTML."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mkt.results.result import Result
+from mkt.results.sequences import own_designs
 from mkt.results.terminal import cells_of
 from mkt.results.words import amount
 
@@ -42,6 +45,7 @@ COLOURS = defaultdict(
     },
 )
 OTHERS = (BLACK, SKY, ORANGE, PINK, GREY, GREEN, BLUE, RED)  # for series that are not designs
+OWN_DESIGNS = (BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK, GREY)
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 MONEY = "\ufdd0"  # stands for the case's currency until the page is written; a noncharacter, so no name holds it
 PRICE, VOLUME, LOG_SCALE = f"Price ({MONEY}/MWh)", "Volume (MW)", ", log scale"
@@ -72,6 +76,11 @@ class Listing:
 
 Part = Chart | Listing
 Parts = Iterator[Part]
+
+
+def colours_of(result: Result) -> Mapping[str, str]:
+    """By design. A case's own take the colours in turn."""
+    return dict(zip(result["summary"]["design"].unique(), cycle(OWN_DESIGNS))) if own_designs(result) else COLOURS
 
 
 def text(name: Any) -> str:

@@ -73,12 +73,13 @@ def parts(result: Result) -> Parts:
     )
     large = firms["firm"][firms["gain"] > HALF_A_CENT].head(LARGE)
     own = {firm: hours[hours["firm"] == firm] for firm in large}
-    if own:
+    of_sequence = "design" in result.record.get("options", ())
+    if own and not of_sequence:
         yield _against_index(own)
     if "time" in hours:
         yield from (_calendar(firm, rows) for firm, rows in own.items())
     label = next(name for name in ("time", "period", "scenario") if name in hours)
-    for (when, firm), rows in result["merit_order"].groupby([label, "firm"], sort=False):
+    for (when, firm), rows in () if of_sequence else result["merit_order"].groupby([label, "firm"], sort=False):
         if (hour := hours[(hours[label] == when) & (hours["firm"] == firm)].iloc[0])["gain"] > HALF_A_CENT:
             yield _merit_order(f"Merit order in {figure(when)}", firm, rows, hour)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mkt.bounds import HALF_A_CENT
 from mkt.errors import listed
-from mkt.results.report.parts import BLACK, COLOURS, DASHES, Parts, Trace, by, chart, counted, line
+from mkt.results.report.parts import BLACK, DASHES, Parts, Trace, by, chart, colours_of, counted, line
 from mkt.results.report.terms import term
 from mkt.results.report.wording import in_money
 from mkt.results.result import Result
@@ -45,7 +45,11 @@ def _moves(rows: pd.DataFrame, metric: str) -> bool:
 def _metrics(summary: pd.DataFrame) -> list[str]:
     """Those that differ between variants, the main ones first, and the consumers' bill in any case."""
     groups = dict(by(summary.dropna(subset="value"), "metric"))
-    leading = [metric for metric in LEADING if metric in groups] if "gain" in groups else []
+    leading = (
+        [metric for metric in LEADING if metric in groups]
+        if "gain" in groups and "consumer_price" not in groups
+        else []
+    )
     ordered = list(dict.fromkeys([*leading, *groups]))
     moving = [metric for metric in ordered if any(_moves(own, metric) for _, own in by(groups[metric], "design"))]
     first, *rest = moving or ordered[:1]
@@ -62,7 +66,7 @@ def parts(result: Result) -> Parts:
 
     The other keys' values are told apart by dashes or patterns.
     """
-    summary = result["summary"]
+    summary, colours = result["summary"], colours_of(result)
     key = max(result.varied, key=lambda name: summary[name].nunique())
     others, numeric = [name for name in result.varied if name != key], summary[key].dtype.kind in "fi"
     summary["rest"] = [
@@ -71,7 +75,7 @@ def parts(result: Result) -> Parts:
     dash = {rest: DASHES[number % len(DASHES)] for number, rest in enumerate(summary["rest"].unique())}
     # One entry for each colour and one for each dash, rather than one for each pair.
     legend = [
-        line(design, [np.nan], [np.nan], COLOURS[design]) | {"legendgroup": design}
+        line(design, [np.nan], [np.nan], colours[design]) | {"legendgroup": design}
         for design in summary["design"].unique()
     ]
     if others and len(dash) <= len(DASHES):
@@ -84,7 +88,7 @@ def parts(result: Result) -> Parts:
         traces = []
         for (design, rest), own in groups:
             name = f"{design} {rest}".strip()
-            trace = line(name, own[key], own["value"], COLOURS[design], markers=True, dash=dash[rest])
+            trace = line(name, own[key], own["value"], colours[design], markers=True, dash=dash[rest])
             traces.append(trace | {"showlegend": False, "legendgroup": design} if numeric else _bar(trace, dash[rest]))
         yield chart(
             found.name,

@@ -59,6 +59,12 @@ TERMS: dict[str, tuple[str, ...]] = {
     "arbitrage_gain": ("Gain from arbitrage", MONEY, "The gain if the producer's trades moved no price."),
     "price_effect": ("Gain from moving prices", MONEY, "The traded volumes times the shift in price."),
     "deviation_gain": ("Gain left from deviating", MONEY, "What one firm could still add. 0 in an equilibrium."),
+    "consumer_price": ("What consumers pay", PER_MWH, "For energy, redispatch and reserves, over what they consume."),
+    "producer_profit": ("Producers' profit", MONEY, "Of all the firms."),
+    "producer_gain": ("Producers' gain", MONEY, "Above their profit in the same design with offers at cost."),
+    "shadow_price": ("Shadow price", PER_MWH, "What one more MW of margin would save."),
+    "ram": ("Margin", "MW"),
+    "flow": ("Flow", "MW"),
     "consumer_cost": ("Rise in consumers' bill", MONEY, "Above the bill with offers at cost."),
     "consumer_payment": ("Consumers' bill", MONEY, "What producers are paid, plus the congestion rent."),
     "day_ahead_payment": ("Paid to producers day-ahead", MONEY),
@@ -67,7 +73,6 @@ TERMS: dict[str, tuple[str, ...]] = {
     "production_cost": ("Production cost", MONEY, "At the plants' true costs."),
     "total_cost": ("Total cost", MONEY, "Production, shortage and dumping, less the buyers' value."),
     "day_ahead_cost": ("Day-ahead cost", MONEY, "The day-ahead part of the total cost."),
-    "redispatch_cost": ("Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."),
     "value_of_stochastic_solution": ("Saving from stochastic clearing", MONEY, "Against clearing in turn."),
     "value_of_perfect_information": ("Saving from a perfect forecast", MONEY, "Against stochastic clearing."),
     "welfare": ("Welfare", MONEY, "What the power is worth to buyers, less what it costs."),
@@ -108,14 +113,24 @@ TERMS: dict[str, tuple[str, ...]] = {
     "low": ("95 % interval from",),
     "high": ("95 % interval to",),
 }
+OF_STAGE = {
+    "payment": ("Paid to producers in {}", MONEY, "Net of what they buy back."),
+    "volume": ("Sold in {}", "MWh"),
+    "cost": ("Production cost added in {}", MONEY),
+}
 BY_STUDY: dict[str, dict[str, tuple[str, ...]]] = {
     "gates": {
         "profit": ("Profit", MONEY, "From the auctions and the settlement, without the day-ahead sale."),
         "gain": ("Gain", MONEY, "Profit above that of staying out, on the branches that the producer planned for."),
     },
-    "cmt": {"gain": ("Gain", MONEY, "The welfare that the proposed trade would add.")},
+    "cmt": {
+        "redispatch_cost": ("Cost of redispatch", MONEY, "The least cost of moving the schedule into the limits."),
+        "gain": ("Gain", MONEY, "The welfare that the proposed trade would add."),
+    },
     "investment": {"profit": ("Profit per year", MONEY, "Operating profit, less the annual cost of building.")},
+    "offering": {"day_ahead_cost": ("Production cost after day-ahead", MONEY), "consumption": ("Consumption", "MWh")},
     "simulate": {
+        "day_ahead_cost": ("Production cost after day-ahead", MONEY),
         "profit_bound": ("Ceiling on the planned profit", MONEY, "It bounds only the plan; real hours can pay more."),
     },
     "screen": {
@@ -157,4 +172,7 @@ def term(name: str, study: str = "") -> GlossaryEntry:
     """An unknown name is spelt out, and claims no unit."""
     plain = words(name)
     found = BY_STUDY.get(study, {}).get(name) or TERMS.get(name)
+    stage, _, part = plain.rpartition(" ")
+    if stage and part in OF_STAGE and not found:
+        return GlossaryEntry(OF_STAGE[part][0].format(stage), *OF_STAGE[part][1:])
     return GlossaryEntry(*found) if found else GlossaryEntry(plain[:1].upper() + plain[1:])

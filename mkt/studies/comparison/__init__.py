@@ -149,7 +149,9 @@ def _difference(first: Side, second: Side, notes: list[str], pair: str) -> pd.Da
             notes.append(f"{pair} are of different hours, so their differences have no intervals.")
         elif not trusted:
             notes.append(f"{pair} have too few hours for intervals.")
-        elif row["metric"] in ours and row["metric"] in theirs:
+        elif (
+            row["metric"] in ours and row["metric"] in theirs and row["metric"] != "consumer_price"
+        ):  # a ratio of means
             change, weights = (ours[row["metric"]] - theirs[row["metric"]]).to_numpy(), ours["weight"].to_numpy()
             table.loc[place, ["low", "high"]] = _interval(change, weights, ours.get("stretch", theirs.get("stretch")))
     return table

@@ -9,6 +9,7 @@ import pandas as pd
 from mkt.bounds import Bounds
 from mkt.errors import listed
 from mkt.results.result import Result
+from mkt.results.sequences import first_prices, own_designs
 from mkt.results.tables import RATES
 from mkt.studies.comparison.parties import mergers_of, strongest
 
@@ -41,9 +42,10 @@ class Side:
         return strongest(self.result, self.firms).assign(design="screen")
 
     def _per_hour(self, table: pd.DataFrame) -> pd.DataFrame:
+        metrics = self.result["summary"]["metric"].unique() if own_designs(self.result) else ()
         money = [
             name
-            for name in (*METRICS, "gain_bound", "profit_at_cost")
+            for name in dict.fromkeys((*METRICS, "gain_bound", "profit_at_cost", *metrics))
             if name in table and name not in (*RATES, "price")
         ]
         return table.assign(**{name: table[name] * 60 / self.result.record.get("minutes", 60) for name in money})
@@ -65,18 +67,24 @@ class Side:
         hours = self._per_hour(result["hours"])
         hours = hours.assign(weight=hours.get("weight", 1.0))
         in_all = hours.groupby("time")["design"].transform("size") == hours["design"].nunique()  # as in the summary
-        prices = result["prices"].query("stage == 'day_ahead'").groupby(["design", "time"])["price"].mean()
-        return hours[in_all].join(prices.rename("mean_price"), on=["design", "time"])
+        prices = first_prices(result).groupby(["design", "time"])["price"].mean()
+        return (
+            hours[in_all]
+            .drop(columns="mean_price", errors="ignore")
+            .join(prices.rename("mean_price"), on=["design", "time"])
+        )
 
     @cached_property
     def figures(self) -> pd.DataFrame:
-        """Those of `METRICS` that the result has; for another kind of study, all that it has."""
+        """Those of `METRICS` that the result has; for another kind of study or a case's own designs, all that it
+        has."""
         result, summary = self.result, self.result["summary"]
         found = self._further() | {(row.design, row.metric): row.value for row in summary.itertuples()}
         designs = summary["design"].unique()
         if result.record.get("hhi") is not None:
             found |= {(design, "hhi"): result.record["hhi"] for design in designs}
-        names = METRICS if result.study in ("offering", "screen") else dict.fromkeys(metric for _, metric in found)
+        usual = result.study in ("offering", "screen") and not own_designs(result)
+        names = METRICS if usual else dict.fromkeys(metric for _, metric in found)
         rows = [(design, name, found[design, name]) for design in designs for name in names if (design, name) in found]
         return pd.DataFrame(rows, columns=[*KEYS, "value"])
 
@@ -91,11 +99,11 @@ class Side:
                 (str(design), name): float(np.average(rows[name], weights=rows["weight"]))
                 for design, rows in self.hours.groupby("design", sort=False)
                 for name in METRICS
-                if name in rows
+                if name in rows and rows[name].notna().all()
             }
         if "prices" not in result.tables or not {"scenarios", "periods"} & set(result.tables):
             return {}
-        prices = result["prices"].query("stage == 'day_ahead'").assign(probability=1.0)
+        prices = first_prices(result).assign(probability=1.0)
         if "scenarios" in result.tables:
             prices["probability"] = prices["scenario"].map(result["scenarios"].set_index("scenario")["probability"])
         return {

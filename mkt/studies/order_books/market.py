@@ -10,7 +10,7 @@ import pandas as pd
 
 from mkt.arrays import Floats, Ints
 from mkt.case.load import CaseFile
-from mkt.case.schema.case import MarketRules
+from mkt.case.schema.market import MarketRules
 from mkt.errors import InputError
 from mkt.inputs.borders import DeliveryPeriods, read_exchanges, read_lines
 from mkt.inputs.cells import Dialect

@@ -54,6 +54,10 @@ def designs_of(file: CaseFile, options: Options, *, simulated: bool) -> list[str
     chosen = options.chosen(usual, on_request=[name for name in able if name not in usual])
     for name in (name for name in chosen if PRESETS[name].strategic):
         require_firm(file, name)
+    if file.case.market.equal_offers == "pro_rata":
+        problem = f"the built-in design '{chosen[-1]}' accepts equal offers as they are listed."
+        fix = "Remove this key, choose competitive without added rows, or write a design of your own."
+        raise file.error(("market", "equal_offers"), f"{problem} {fix}")
     return chosen
 
 

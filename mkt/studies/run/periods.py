@@ -29,6 +29,7 @@ from mkt.play.window import Window
 from mkt.results.result import Result
 from mkt.results.tables import RATES, Tables, long_table, summary_table
 from mkt.results.terminal import figure
+from mkt.studies.horizon import Horizon
 from mkt.studies.market import CaseMarket
 from mkt.studies.run.choices import KNOWN, firm_of, idle_risk, size_notes
 from mkt.studies.run.designs import each_design
@@ -61,8 +62,7 @@ def run(file: CaseFile, market: CaseMarket, chosen: list[str], search: SearchOpt
         replace(firm_of(file.case), risk=None),
     )
     assert horizon is not None
-    title = file.title + " (synthetic history)" * (horizon.synthetic and "synthetic" not in file.title.casefold())
-    result = Result("offering", f"{title}: {len(real):,} {CALLED[horizon.minutes]}{'s' * (len(real) > 1)}", {})
+    result = Result("offering", title_of(file, horizon), {})
     result.notes = [*horizon.notes, *notes, *idle_risk(file.case, KNOWN), *missing_regulation(system, real.imbalance)]
     window, at_cost = market.window, dict[Preset, Record]()
 
@@ -85,6 +85,11 @@ def run(file: CaseFile, market: CaseMarket, chosen: list[str], search: SearchOpt
     result.notes += burning_notes(result.tables)
     result.record |= {"minutes": horizon.minutes, "periods": len(real), "inputs": horizon.hashes}
     return result
+
+
+def title_of(file: CaseFile, horizon: Horizon) -> str:
+    title = file.title + " (synthetic history)" * (horizon.synthetic and "synthetic" not in file.title.casefold())
+    return f"{title}: {(count := len(horizon.positions)):,} {CALLED[horizon.minutes]}{'s' * (count > 1)}"
 
 
 def _apart(whole: Window, ledger: Ledger, firm: Firm, search: SearchOptions) -> Solved:

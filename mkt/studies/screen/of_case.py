@@ -22,8 +22,8 @@ from mkt.market.support import MERIT_ORDER
 from mkt.market.system import System
 from mkt.market.timeline import Timeline
 from mkt.play.rolling import Rolling, stretch_of
-from mkt.results.tables import long_table
-from mkt.studies.horizon import horizon_of, refuse_unreachable
+from mkt.results.tables import Axis, long_table
+from mkt.studies.horizon import Horizon, horizon_of, refuse_unreachable
 from mkt.studies.ownership import capacities, forward_shares
 from mkt.studies.run.choices import KNOWN, firm_of, idle_risk
 from mkt.studies.run.traps import idle_limits, refuse_wide_limits
@@ -66,46 +66,62 @@ class CaseScreener:
         return gathered([of_firm(market, firm) for firm in firms], market.price, market.payment)
 
 
-def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect: Dialect, span: Span) -> Screen:
+@dataclass(frozen=True)
+class ScreenedPeriods:
+    """Without a `horizon`, the positions are scenarios."""
+
+    data: xr.Dataset
+    system: System
+    during: Callable[[Ints], tuple[System, Scenarios]]
+    positions: Ints
+    horizon: Horizon | None = None
+
+    @property
+    def blocks(self) -> Axis:
+        names = {
+            name: self.data[key].values for name, key in (("unit", "unit"), ("block", "number"), ("owner", "firm"))
+        }
+        return names | {"node": self.data["node"].values[self.system.blocks.node]}
+
+
+def _periods(file: CaseFile, history: Path | None, dialect: Dialect, span: Span) -> ScreenedPeriods:
+    if horizon := horizon_of(file, history, dialect, span):
+        needs = horizon.needs
+        return ScreenedPeriods(horizon.periods.dataset, needs.timeline.system, needs.during, horizon.positions, horizon)
+    if not (file.case.demand or file.case.scenarios or file.case.has_buyers):
+        raise file.error(("demand",), "there is no demand to screen. Give demand, series.demand or --history FILE.")
+    data = dataset_of(file)
+    system, scenarios = system_of(data), scenarios_of(data)
+    return ScreenedPeriods(data, system, partial(_some, system, scenarios), np.arange(len(scenarios)))
+
+
+def described(
+    file: CaseFile, names: Sequence[str], history: Path | None, dialect: Dialect, span: Span
+) -> tuple[Screen, ScreenedPeriods]:
+    """The screen of the day-ahead market, whose model is not compiled yet; and its periods."""
     case, title = file.case, file.title
     if case.study not in ("offering", "clearing"):
         raise file.error(("study",), "only an offering or a clearing case can be screened. Use `mkt run`.")
     if "day_ahead" not in case.offering.markets:
         raise file.error(("offering", "markets"), "a screen is of the day-ahead market. Add day_ahead.")
-    during: Callable[[Ints], tuple[System, Scenarios]]
-    if horizon := horizon_of(file, history, dialect, span):
-        data, system, during, positions = (
-            horizon.periods.dataset,
-            horizon.needs.timeline.system,
-            horizon.needs.during,
-            horizon.positions,
-        )
-        when, hours, notes, hashes = (
-            horizon.when,
-            np.full(len(positions), horizon.minutes / 60),
-            list(horizon.notes),
-            horizon.hashes,
-        )
+    periods = _periods(file, history, dialect, span)
+    data, system, positions = periods.data, periods.system, periods.positions
+    if horizon := periods.horizon:
+        when, notes, hashes = horizon.when, list(horizon.notes), horizon.hashes
+        hours = np.full(len(positions), horizon.minutes / 60)
         title += " (synthetic history)" * (horizon.synthetic and "synthetic" not in title.casefold())
     else:
-        if not (case.demand or case.scenarios or case.has_buyers):
-            raise file.error(("demand",), "there is no demand to screen. Give demand, series.demand or --history FILE.")
-        data = dataset_of(file)
-        system, scenarios = system_of(data), scenarios_of(data)
-        during, positions = partial(_some, system, scenarios), np.arange(len(scenarios))
-        when, hours, notes, hashes = scenario_axis(data), scenarios.probability, [], {}
+        when, hours, notes, hashes = scenario_axis(data), data["probability"].values, [], {}
     notes += [*idle_risk(case, KNOWN), *idle_limits(firm_of(case))]
     refuse_wide_limits(file, system, blocks=False)
     capacity = capacities(case)
     if gone := [name for name in names if name in case.successors and name not in capacity.index]:
         raise InputError(f"--firm: '{gone[0]}' has merged into '{case.successors[gone[0]]}'. Name that firm.")
     chosen = chosen_firms(names, capacity, notes)
-    system.compiled()
     size = batch_size(system, BY_SORTING) if MERIT_ORDER.covers(system) else BY_PROGRAMME
     firms = [replace(firm_of(case), name=name) for name in chosen]
-    screener = CaseScreener(
-        during, np.split(positions, range(size, len(positions), size)), firms, forward_shares(case, system)
-    )
+    batches = np.split(positions, range(size, len(positions), size))
+    screener = CaseScreener(periods.during, batches, firms, forward_shares(case, system))
     if horizon and case.stores:
         rolling, timeline = Rolling.of(case), horizon.needs.timeline
         screener = replace(screener, batches=rolling.stretches(positions, horizon.times), stores=(timeline, rolling))
@@ -115,19 +131,32 @@ def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect:
     files = [*list(file.hashes.values())[1:], *hashes.values()]
     inputs = {"case": file.resolved, "files": files, "firms": chosen, "dialect": asdict(dialect), **span.given}
     simple = not case.stores and all(len(set(system.blocks.node[system.blocks_of(name)])) == 1 for name in chosen)
-    lengths, merit_order = hours if horizon else np.ones(len(hours)), partial(_merit_order, data, system, screener)
+    lengths, merit_order = hours if horizon else np.ones(len(hours)), partial(_merit_order, periods.blocks, screener)
     tables = {"units": unit_table(data)}
-    return Screen(title, screener, when, hours, lengths, capacity, simple, merit_order, notes, hashes, inputs, tables)
+    return Screen(
+        title, screener, when, hours, lengths, capacity, simple, merit_order, notes, hashes, inputs, tables
+    ), periods
+
+
+def prepare(file: CaseFile, names: Sequence[str], history: Path | None, dialect: Dialect, span: Span) -> Screen:
+    screen, periods = described(file, names, history, dialect, span)
+    periods.system.compiled()
+    if file.case.market.equal_offers == "pro_rata":
+        if file.case.forward:
+            raise file.error(
+                ("market", "equal_offers"), "this screen takes forward sales from equal offers as listed. Remove one."
+            )
+        screen.notes.append("Equal offers go as listed here, which changes no gain, and only what counts as withheld.")
+    return screen
 
 
 def _some(system: System, scenarios: Scenarios, rows: Ints) -> tuple[System, Scenarios]:
     return system, scenarios.some(rows)
 
 
-def _merit_order(case: xr.Dataset, system: System, screener: CaseScreener, firm: Firm, period: int) -> pd.DataFrame:
+def _merit_order(blocks: Axis, screener: CaseScreener, firm: Firm, period: int) -> pd.DataFrame:
     """Every block, with what it sells at cost and what the firm withholds."""
     position = np.concatenate(screener.batches)[period]
     batch = next(one for one in screener.batches if position in one) if screener.stores else np.array([position])
     values = {name: by[batch == position][0] for name, by in screener.market(batch).merit_order(firm).items()}
-    names = {name: case[key].values for name, key in (("unit", "unit"), ("block", "number"), ("owner", "firm"))}
-    return long_table([names | {"node": case["node"].values[system.blocks.node]}], **values)
+    return long_table([blocks], **values)

@@ -103,7 +103,7 @@ def run(screen: Screen, runner: Runner) -> Result:
         )
     result.record |= {"inputs": screen.hashes, "minutes": round(60 * screen.lengths.min())}
     result.record |= {} if screener.divisible else {"linked": True}
-    result.record["options"] = {name: screen.inputs[name] for name in ("from", "to") if name in screen.inputs}
+    result.record["options"] = {name: screen.inputs[name] for name in ("from", "to", "design") if name in screen.inputs}
     if len(screener.firms) < np.isfinite(screen.capacity).sum():
         result.record["options"]["firm"] = screen.inputs["firms"]
     return result

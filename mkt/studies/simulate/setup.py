@@ -133,7 +133,10 @@ def _past(file: CaseFile, history: xr.Dataset, export: Floats, chosen: Bools, le
     raise InputError(f"{problem} Give a longer history, or fewer simulation.training_days.")
 
 
-def sample_hours(file: CaseFile, simulator: Simulator, hours: int | str | None) -> tuple[Sample, list[str]]:
+def sample_hours(
+    file: CaseFile, simulator: Simulator, hours: int | str | None, *, watched: bool
+) -> tuple[Sample, list[str]]:
+    """If a firm is `watched`, the sample is judged by its hours in which that is pivotal."""
     past, system, own = simulator.past, simulator.timeline.system, simulator.own
     playable, period = past.playable, CALLED[past.minutes]
     if times := file.case.simulation.times:
@@ -147,7 +150,7 @@ def sample_hours(file: CaseFile, simulator: Simulator, hours: int | str | None) 
     if notes and (past.chosen is not None or not past.learns):
         notes = [f"Only {len(playable):,} {period}s can be played; all were."]
     stratum = np.full(len(playable), EASY)
-    if count < len(playable):
+    if watched and len(own) and count < len(playable):
         batches = np.split(playable, range(MARGINS_AT_ONCE, len(playable), MARGINS_AT_ONCE))
         margin = np.concatenate(
             [monitor.margin(hourly, own, real) for hourly, real in map(simulator.realised, batches)]

@@ -17,6 +17,8 @@ from mkt.play.records import PLANNED, Record, joined
 from mkt.play.tables.ledger import Ledger
 from mkt.play.tables.of_records import has_mean_tables, mean_tables, metrics_of, offers_of, period_tables
 from mkt.results.growing import GrowingTables
+from mkt.results.result import Result
+from mkt.results.sequences import first_prices
 from mkt.results.tables import RATES, Axis, Tables, by_design, long_table, summary_table
 from mkt.studies.accuracy import accuracy_table
 from mkt.studies.simulate.hour import Hour, Simulator
@@ -45,7 +47,7 @@ def year_tables(case: xr.Dataset, simulator: Simulator, sample: Sample, played: 
             give_back()
             by_hour.add(design, tables)
     give_back()
-    return {**by_design(parts), **by_hour.tables(), **_intervals(hourly, common), "units": unit_table(case)}
+    return {**by_design(parts), **by_hour.tables(), **intervals(hourly, common), "units": unit_table(case)}
 
 
 @dataclass(frozen=True)
@@ -129,18 +131,18 @@ def _forward(simulator: Simulator, hours: Ints) -> Forward | None:
     return Forward(np.array([one.volume for one in made]), np.array([one.value for one in made])) if made else None
 
 
-def against_real_prices(prices: pd.DataFrame, hours: pd.DataFrame, history: xr.Dataset) -> Tables:
+def against_real_prices(result: Result, history: xr.Dataset) -> Tables:
     """The real day-ahead prices of the hours that were played, and how near ours are, by design and node."""
+    prices, hours = first_prices(result), result["hours"]
     real = history["price"].to_series().rename("real").reset_index()
     real["time"] = real["time"].dt.tz_localize("UTC").astype(prices["time"].dtype)
-    ours = prices[prices["stage"] == "day_ahead"].astype({"design": "str", "node": "str"})
-    ours = ours.merge(hours[["design", "time", "weight"]], on=["design", "time"])
+    ours = prices.merge(hours[["design", "time", "weight"]], on=["design", "time"])
     real = real[real["time"].isin(hours["time"])].astype({"node": "str"}).dropna().reset_index(drop=True)
     accuracy = accuracy_table(ours.merge(real, on=["time", "node"]), ["design", "node"])
     return {"accuracy": accuracy, "real_prices": real.rename(columns={"real": "price"})}
 
 
-def _intervals(hourly: dict[str, dict[str, Floats]], sample: Sample) -> Tables:
+def intervals(hourly: dict[str, dict[str, Floats]], sample: Sample) -> Tables:
     """Of each design's means, and of each hour's difference between two designs."""
 
     def table(labels: list[str], value: str, series: dict[tuple[str, ...], Floats]) -> pd.DataFrame:
@@ -152,11 +154,13 @@ def _intervals(hourly: dict[str, dict[str, Floats]], sample: Sample) -> Tables:
         (metric, design, against): hourly[design][metric] - hourly[against][metric]
         for metric in COMPARED
         for against, design in combinations(hourly, 2)
-        if len(sample.hours) > 1
+        if len(sample.hours) > 1 and metric in hourly[design] and metric in hourly[against]
     }
     return {
         "differences": table(["metric", "design", "against"], "difference", differences),
         "intervals": table(
-            ["design", "metric"], "mean", {(one, name): hourly[one][name] for one in hourly for name in ESTIMATED}
+            ["design", "metric"],
+            "mean",
+            {(one, name): hourly[one][name] for one in hourly for name in ESTIMATED if name in hourly[one]},
         ),
     }

@@ -61,6 +61,12 @@ class Year:
     def hours(self) -> Ints:
         return self.sample.hours
 
+    @property
+    def title(self) -> str:
+        title, synthetic = self.file.title, self.history.attrs["synthetic"]
+        label = " (synthetic history)" if synthetic and "synthetic" not in title.casefold() else ""
+        return f"{title}{label}: {len(self.hours):,} {CALLED[self.simulator.past.minutes]}s"
+
     def inputs(self, options: Options) -> dict[str, Any]:
         """All that the numbers depend on."""
         return {
@@ -80,10 +86,24 @@ def prepare(
 ) -> Year:
     choices.refuse_risk(file)
     designs, refusals = choices.with_stores(file, options, choices.designs_of(file, options, simulated=True))
-    span, learns = span or Span(), not (file.case.plants and list(designs) == ["competitive"])
+    year = prepared(file, options, designs, hours, history_file, span or Span())
+    return replace(year, notes=[*year.notes, *refusals])
+
+
+def prepared(
+    file: CaseFile,
+    options: Options,
+    designs: list[str],
+    hours: int | str | None,
+    history_file: Path | None,
+    span: Span,
+    conducts: tuple[str, ...] = (),
+) -> Year:
+    """For these built-in designs, if any. The case's own designs, of some `conducts`, are played in the same hours."""
+    learns = bool(set(conducts) - {"at_cost"} or (designs and not (file.case.plants and designs == ["competitive"])))
     given = inputs_of(file, history_file, options.dialect, span, learns=learns)
     past, case, timeline = given.past, given.periods.dataset, given.periods.timeline
-    system = timeline.system.compiled()
+    system = timeline.system.compiled() if designs else timeline.system
     gap = CURVES_GAP if file.case.bidding == "portfolio" else GAP
     search = replace(choices.search_options(file.case, system, options, ties="robust", gap=gap), cross_check=False)
     simulator = Simulator(
@@ -95,14 +115,14 @@ def prepare(
         tuple(designs),
         forward_shares(file.case, system),
     )
-    sample, notes = sample_hours(file, simulator, hours)
-    notes = [*given.notes, *refusals, *notes, *misfits(case, past, timeline)]
+    sample, notes = sample_hours(file, simulator, hours, watched=bool(designs) or "strategic" in conducts)
+    notes = [*given.notes, *notes, *misfits(case, past, timeline)]
     notes += choices.size_notes(system, simulator.firm) if simulator.hourly_designs else []
-    notes += traps.missing_regulation(system, past.imbalance[sample.hours])
+    notes += traps.missing_regulation(system, past.imbalance[sample.hours]) if designs else []
     if any(PRESETS[name].strategic for name in designs):
         traps.refuse_wide_limits(file, system, blocks=simulator.firm.bidding == "blocks")
         notes += traps.idle_limits(simulator.firm)
-    else:
+    elif designs:
         notes += choices.idle_risk(file.case, "everybody offers at cost in these designs")
     if file.case.demand or file.case.scenarios:
         notes.append("The history takes the place of the case's demand and scenarios.")
@@ -132,26 +152,20 @@ def _learnt(year: Year) -> Tables:
 
 
 def _result(year: Year, stacked: dict[str, Record], failures: Failures) -> Result:
-    simulator, count = year.simulator, len(year.hours)
+    simulator = year.simulator
     if not stacked:
-        position, design = min(failures)
-        first = f"{simulator.past.start_of(position)} ({design}, {listed(simulator.firm.names)})"
-        raise EveryHourFailedError(f"Every hour failed. The first, {first}: {failures[position, design]}")
-
-    firm = listed(simulator.firm.names)
-    synthetic = bool(year.history.attrs["synthetic"])
-    label = " (synthetic history)" if synthetic and "synthetic" not in year.file.title.casefold() else ""
+        raise every_hour_failed(year, failures)
     searches = {design: {key: stacked[design][key] for key in SEARCH if key in stacked[design]} for design in stacked}
     result = Result(
         "offering",
-        f"{year.file.title}{label}: {count:,} {CALLED[simulator.past.minutes]}s",
+        year.title,
         year_tables(year.case, simulator, year.sample, stacked),
         command="simulate",
     )
     result.notes = [*year.notes, *remarks.method_notes(simulator), *burning_notes(result.tables)]
     result.tables |= _learnt(year)
     if "price" in year.history:
-        result.tables |= against_real_prices(result.tables["prices"], result["hours"], year.history)
+        result.tables |= against_real_prices(result, year.history)
     for design, records in searches.items():
         played = year.sample.some(records["position"])
         remarks.explain_searches(design, records, played, result, averse=simulator.firm.averse)
@@ -161,25 +175,42 @@ def _result(year: Year, stacked: dict[str, Record], failures: Failures) -> Resul
     result.record |= {
         "method": simulator.search.method,
         "ties": "robust" if simulator.search.robust else "optimistic",
-        "synthetic": synthetic,
-        "hours": count,
-        "minutes": simulator.past.minutes,
-        "inputs": year.hashes,
-        "failures": [
-            {"time": simulator.past.start_of(position), "design": design, "error": error}
-            for (position, design), error in sorted(failures.items())
-        ],
         "timings": {design: float(records["seconds"].sum()) for design, records in searches.items()},
     }
+    record_hours(year, failures, list(searches), result)
+    return result
+
+
+def record_hours(year: Year, failures: Failures, designs: list[str], result: Result) -> None:
+    """Which were played, and which failed. The `designs` are those that have any results."""
+    past, count = year.simulator.past, len(year.hours)
+    result.record |= {
+        "synthetic": bool(year.history.attrs["synthetic"]),
+        "hours": count,
+        "minutes": past.minutes,
+        "inputs": year.hashes,
+        "failures": [
+            {"time": past.start_of(position), "design": design, "error": error}
+            for (position, design), error in sorted(failures.items())
+        ],
+    }
     if failures:
-        failed = len({position for position, design in failures if design in searches})
-        earliest = result.record["failures"][0]
+        failed = len({position for position, design in failures if design in designs})
+        earliest, firms = result.record["failures"][0], year.simulator.firm.names
         result.shortfalls.append(
             f"{len({position for position, _ in failures}):,} of {count:,} hours failed, first {earliest['time']} "
-            f"for {firm} ({earliest['design']}: {earliest['error']}). The designs are compared on their "
-            f"{count - failed:,} common hours. The failed-*.yaml files among the saved results replay them."
+            f"{f'for {listed(firms)} ' * bool(firms)}({earliest['design']}: {earliest['error']}). The designs are "
+            f"compared on their {count - failed:,} common hours. The failed-*.yaml files among the saved results "
+            "replay them."
         )
-    return result
+
+
+def every_hour_failed(year: Year, failures: Failures) -> EveryHourFailedError:
+    position, design = min(failures)
+    who = ", ".join(filter(None, [design, listed(year.simulator.firm.names)]))
+    return EveryHourFailedError(
+        f"Every hour failed. The first, {year.simulator.past.start_of(position)} ({who}): {failures[position, design]}"
+    )
 
 
 def reproducers(year: Year, result: Result, options: Options, prefix: str = "") -> dict[str, str]:
@@ -197,7 +228,9 @@ def reproducers(year: Year, result: Result, options: Options, prefix: str = "") 
         name = f"failed-{prefix}{failure['time'].removesuffix(':00').replace(':', '')}-{failure['design']}.yaml"
         given = {
             "design": failure["design"],
-            "solver": result.record["method"],
+            "solver": result.record.get("method")
+            if failure["design"] not in result.record.get("designs", ())
+            else None,
             "ties": result.record["ties"],
             "time-limit": options.time_limit,
             **asdict(options.dialect),

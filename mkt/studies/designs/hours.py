@@ -1,0 +1,115 @@
+"""What a worker does in a simulation of a case's own designs: all of them, in one batch of a history's periods."""
+
+import io
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mkt.arrays import Ints
+from mkt.errors import InputError
+from mkt.market.sequence.auction import Found
+from mkt.market.sequence.situation import Situation
+from mkt.market.timeline import Timeline
+from mkt.play.rolling import Rolling, stretch_of, window_of
+from mkt.play.sequence.experiment import Experiment, Player, some, stacked
+from mkt.scenarios.past import Past
+from mkt.studies.designs.experiments import situation_of
+
+Played = tuple[Ints, Found | str]  # some positions, and what was found there or why nothing was
+
+
+@dataclass(frozen=True)
+class HistoryPlayer:
+    """All that a worker needs. Each experiment has its `timelines`' one. With stores, a batch is a stretch of days."""
+
+    experiments: tuple[Experiment, ...]
+    timelines: tuple[Timeline, ...]
+    past: Past
+    batches: dict[int, Ints]
+    rolling: Rolling | None
+
+    def holds(self, batch: int, content: bytes) -> bool:
+        """A larger sample has more periods in a batch."""
+        with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+            return np.array_equal(saved["positions"], self.batches[batch])
+
+
+def real_situation(timeline: Timeline, past: Past, positions: Ints) -> Situation:
+    system = stretch_of(timeline, positions)
+    scenarios = system.facing(np.ones(len(positions)), past.demand[positions], past.imbalance[positions])
+    labels = [f"the period from {past.start_of(position)}" for position in positions.tolist()]
+    return situation_of(system, scenarios, positions, past, labels)
+
+
+def _believed(timeline: Timeline, past: Past, real: Situation) -> Situation:
+    """A period's scenarios are its forecast with the past's errors. Periods that stores link have only the forecast."""
+    if len(real.system.stores):
+        return real.as_forecast()
+    system, (probability, errors, imbalances) = timeline.at(int(real.periods[0])), past.outlook(int(real.periods[0]))
+    scenarios = system.facing(probability, real.forecast + errors, imbalances)
+    realised = scenarios.demand + imbalances * (past.demand is past.forecast)
+    rows = np.zeros(len(probability), dtype=int)
+    labels = (f"a scenario of {real.labels[0]}",) * len(probability)
+    return Situation(
+        system, scenarios, real.forecast[rows], realised, real.periods[rows], uncertain=True, labels=labels
+    )
+
+
+def _played(shared: HistoryPlayer, number: int, positions: Ints) -> Found:
+    timeline, past, player = shared.timelines[number], shared.past, Player(shared.experiments[number])
+    real, beliefs = (
+        real_situation(timeline, past, positions),
+        (lambda seen: _believed(timeline, past, seen)) if past.learns else None,
+    )
+    if not shared.rolling:
+        return player.play(real, beliefs)
+    system, level, days = real.system, real.system.stores.initial, list[Found]()
+    for rows, committed in shared.rolling.days(len(positions)):
+        stores, window = (
+            window_of(system.stores, system.hours, len(positions), rows, committed, level)[0],
+            real.some(rows),
+        )
+        window = replace(window, system=replace(window.system, stores=stores)).as_forecast(slice(committed, None))
+        days.append(some(player.play(window, beliefs), np.arange(committed)))
+        level = days[-1]["level"][-1]
+    return stacked(days)
+
+
+def _salvaged(shared: HistoryPlayer, number: int, positions: Ints) -> list[Played]:
+    """A failure is narrowed down to its period, so that the rest is kept."""
+    started = time.perf_counter()
+    try:
+        found = _played(shared, number, positions)
+    except InputError:
+        raise
+    except Exception as error:
+        if len(positions) == 1 or shared.rolling:
+            return [(positions, f"{type(error).__name__}: {error}")]
+        return [part for half in np.array_split(positions, 2) for part in _salvaged(shared, number, half)]
+    return [(positions, found | {"seconds": np.full(len(positions), (time.perf_counter() - started) / len(positions))})]
+
+
+def play_batch(shared: HistoryPlayer, batch: int) -> bytes:
+    arrays: dict[str, Any] = {"positions": shared.batches[batch]}
+    for number in range(len(shared.experiments)):
+        for part, (positions, found) in enumerate(_salvaged(shared, number, shared.batches[batch])):
+            entries = {"positions": positions, **({"error": found} if isinstance(found, str) else found)}
+            arrays |= {f"{number} {part} {key}": values for key, values in entries.items()}
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    return content.getvalue()
+
+
+def unpacked(content: bytes) -> dict[int, list[Played]]:
+    """By the experiment's number."""
+    parts: dict[tuple[int, str], Found] = {}
+    with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+        for name in (name for name in saved.files if name != "positions"):
+            number, part, key = name.split(" ", 2)
+            parts.setdefault((int(number), part), {})[key] = saved[name]
+    played: dict[int, list[Played]] = {}
+    for (experiment, _), found in parts.items():
+        positions = found.pop("positions").astype(int)
+        played.setdefault(experiment, []).append((positions, str(found["error"]) if "error" in found else found))
+    return played
