@@ -21,9 +21,12 @@ def of_stores(model: linopy.Model, data: xr.Dataset, output: Signed) -> Expressi
 
 
 def add_operation(model: linopy.Model, data: xr.Dataset, stage: str, booked: Booked) -> None:
-    """What each store discharges and charges once a stage is over, with 0 ≤ charging ≤ charge."""
-    discharging = model.add_variables(xr.zeros_like(data["charge"]), name=f"{stage}.discharging")
-    charging = model.add_variables(0, data["charge"], name=f"{stage}.charging")
+    """What each store discharges and charges once a stage is over, with 0 ≤ charging ≤ charge.
+
+    A bound that the trades imply is left out, since it would only give the duals more ways to move.
+    """
+    discharging = model.add_variables(xr.full_like(data["charge"], -np.inf), name=f"{stage}.discharging")
+    charging = model.add_variables(0 if len(booked.charging) > 1 else -np.inf, data["charge"], name=f"{stage}.charging")
     model.add_constraints(discharging - of_stores(model, data, booked.output) == 0, name=f"{stage}.discharging_is")
     model.add_constraints(charging - added_up(model, booked.charging) == 0, name=f"{stage}.charging_is")
 

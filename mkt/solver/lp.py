@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from highspy import HighsBasis
+from highspy import HighsBasisStatus as BasisStatus
 from scipy import sparse
 
 from mkt.arrays import Floats, Ints, Sparse
@@ -14,6 +16,7 @@ from mkt.solver.highs import Option, Status, checked, lent, load, run, set_optio
 from mkt.solver.program import Program
 
 Ends = tuple[Floats, Floats]
+Statuses = tuple[list[BasisStatus], list[BasisStatus]]
 ZERO_DUAL = 2e-7  # just above HiGHS's own dual feasibility tolerance
 GIVING_WAY = 4  # tolerances; along a path of lines, several offers can each be off by one
 PRESOLVE_FROM = 20_000  # columns; on smaller models presolve costs more than it saves
@@ -101,6 +104,21 @@ class Solver:
         status, found = self._highs.getBasicVariables()
         checked(status, "give the basis")
         return np.asarray(np.where(found < 0, len(self._columns) - 1 - found, found))
+
+    def statuses(self) -> Statuses:
+        """Of the last optimum: where each column and each row stands."""
+        found = self._highs.getBasis()
+        return found.col_status, found.row_status
+
+    def start_from(self, parts: list[Statuses]) -> None:
+        """The optima of the blocks that the programme starts with. The rows that link those start out slack."""
+        basis, (columns, rows) = (
+            HighsBasis(),
+            ([one for part in side for one in part] for side in zip(*parts, strict=True)),
+        )
+        basis.col_status = columns + [BasisStatus.kLower] * (len(self._columns) - len(columns))
+        basis.row_status = rows + [BasisStatus.kBasic] * (len(self._rows) - len(rows))
+        checked(self._highs.setBasis(basis), "take a basis")
 
     def inverse_row(self, place: int) -> Floats:
         """The row of the basis's inverse that belongs to a place in the `basis`."""

@@ -1,7 +1,7 @@
 """One auction of a sequence: its schedule at the least offered cost, its prices, and their certificate."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from mkt.market.sequence.situation import Situation
 from mkt.market.sequence.staged import StagedDesign
 from mkt.market.sequence.ties import TieOrder
 from mkt.solver.builder import Builder
-from mkt.solver.lp import Solver, least_excess
+from mkt.solver.lp import Solver, Statuses, least_excess
 from mkt.solver.optima import optimal_duals
 from mkt.solver.program import Program, joined
 
@@ -48,7 +48,10 @@ class StageAuction:
         )
         duals, ranges = np.zeros((len(situation), height)), np.zeros((2, len(situation), len(prices)))
         for rows, program in self._in_turn(programs, situation, bids):
+            start = self._apart(programs, system.stores.block) if len(rows) > 1 else []
             solver = self._loaded(program)
+            if start:
+                solver.start_from(start)
             with self._naming_domain(program, situation, rows):
                 solution = solver.solve(program.cost)
             priced = (height * np.arange(len(rows))[:, None] + prices).ravel()
@@ -109,6 +112,19 @@ class StageAuction:
             self._warm[1].set_bounds(program.lower, program.upper)
             self._warm[1].set_row_bounds(program.row_lower, program.row_upper)
         return self._warm[1]
+
+    def _apart(self, programs: list[Program], stores: Ints) -> list[Statuses]:
+        """Periods that stores link are solved far sooner from each one's own optimum, in which the stores are idle."""
+        offers = [columns[stores] for (_, name), columns in self.block.columns.items() if name in OFFERS]
+        idle, found = (
+            np.concatenate([*offers, self.block.of(self.block.columns, "charged", "charged_more", "charged_less")]),
+            [],
+        )
+        for program in programs:
+            with suppress(InfeasibleError):  # the whole programme tells why
+                (solver := self._loaded(without(program, idle))).solve(program.cost)
+            found.append(solver.statuses())
+        return found
 
     def _certify(self, program: Program, point: Floats, duals: Floats, situation: Situation, reach: float) -> None:
         """By arithmetic alone: the schedule is feasible, and nobody would trade otherwise at these duals."""

@@ -63,10 +63,10 @@ class Player:
     def _group(self, real: Situation, at_cost: Found, beliefs: Beliefs | None) -> Found:
         """Of rows that get their first offers together."""
         experiment, believed = self.experiment, self.sequencer.with_domain(beliefs(real)) if beliefs else real
-        planned = (
-            at_cost if believed is real or not experiment.forward.any() else self.sequencer.play(believed, AT_COST)
-        )
-        hedge = self.hedge(believed, planned)
+        if believed is real or not experiment.forward.any():
+            hedge = self.hedge(real, at_cost)
+        else:
+            hedge = self.hedge(believed, self.sequencer.play(believed, AT_COST))
         if experiment.conduct == "at_cost":
             return self._beside(at_cost, at_cost, real, hedge)
         if experiment.conduct == "anticipating":

@@ -48,11 +48,7 @@ def parts(result: Result) -> Parts:
     for metric, title, unit in (("payment", "Cost of redispatch", MONEY), ("volume", "Redispatch", "MWh")):
         values = pd.Series({design: redispatch(result, design, metric) for design in own_designs(result)}, dtype=float)
         if values.notna().any():
-            caption = (
-                "What producers get, net of what they buy back."
-                if metric == "payment"
-                else "What is moved up; as much is moved down."
-            )
+            caption = "What producers get, net of what they buy back." if metric == "payment" else "What is moved up."
             yield _by_design(title + per, values, f"{title} ({unit})", caption, colours)
     yield _by_zone(result, colours)
     yield from _through_time(result, colours)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,12 @@ def remarks(plan: DesignPlan, experiment: Experiment, system: System, *, imbalan
         notes.append("its last stage does not see the lines, so they may be overloaded, and no redispatch is paid for.")
     if imbalance and trading[-1].knows != "imbalance":
         notes.append("no stage knows the imbalance, so that is neither met nor paid for.")
+    for earlier, stage in pairwise(trading):
+        if imbalance and stage.product == "redispatch" and stage.knows != earlier.knows:
+            notes.append(
+                f"{stage.name} also meets what {earlier.name} did not know of the demand, and its volume and payment "
+                "include that. A stage for regulation after it keeps the two apart."
+            )
     regulating = [stage.name for stage in trading if stage.product == "regulation"]
     if regulating and not system.blocks.ramp.any() and not plan.usual:
         notes.append(
