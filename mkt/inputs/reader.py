@@ -1,6 +1,7 @@
 """The one reader behind every input table: it finds the header, and gives the columns their names."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -22,10 +23,10 @@ from mkt.inputs.grid import HEAD_LINES, MOST_ROWS, WORKBOOK_MARKS, CellGrid, che
 from mkt.inputs.names import folded
 from mkt.inputs.packed import MEGABYTE
 from mkt.inputs.rows import below_header, scale_in_titles, units_row, without_footnotes, without_units_row
-from mkt.inputs.selection import Selection, label_of, meets, place_of
+from mkt.inputs.selection import Pick, Selection, label_of, meets, place_of
 from mkt.inputs.table import Table, column_name
 from mkt.inputs.text import digest, read_file, wide_encoding
-from mkt.inputs.units import is_unit, without_unit
+from mkt.inputs.units import is_unit, units_in, without_unit
 from mkt.inputs.zones import marks_ends, stated_zone
 
 MOST_MEGABYTES = 200
@@ -63,13 +64,17 @@ class Wanted:
         others = [alias for names in self.aliases.values() for alias in names]
         spelling = {name.replace("_", ""): name for name in (*others, *self.known)}
 
-        def name_of(cell: Any) -> str:
-            name = column_name(cell)
-            if (key := name.replace("_", "")) not in spelling and "_" in name + "_" * ("%" in str(cell)):
-                key = column_name(_bare(str(cell))).replace("_", "")
-            return spelling.get(key, name)
+        cells = list(header)
+        plain = [spelling.get(name.replace("_", ""), name) for name in map(column_name, cells)]
+        exact = set(plain) & set(spelling.values())
 
-        return list(map(name_of, header))
+        def name_of(cell: Any, name: str) -> str:
+            if name in exact or not ("_" in name or "%" in str(cell)):
+                return name
+            meant = spelling.get(column_name(_bare(str(cell))).replace("_", ""), name)
+            return name if exact & {meant, f"{meant}_mw"} else meant  # `capacity_mwth` may stand beside `capacity`
+
+        return list(map(name_of, cells, plain))
 
     def names(self, header: Iterable[Any]) -> list[str]:
         """As `written`, with aliases standing in for names that are absent."""
@@ -116,15 +121,15 @@ class Header:
         pairs = zip_longest(map(label_of, self.cells), (units or [])[: len(names)], fillvalue="")
         labels = [f"{label} ({unit})" if unit else label for label, unit in pairs]
         remarks = [f"left out the footnote '{text}'." for text in footnotes]
-        remarks += [
-            f"a title says '{title}', but only a column's own header counts for its unit."
-            for title in scale_in_titles(self.grid, self.position)
-        ]
+        remarks += scale_in_titles(self.grid, self.position)
         return frame, labels, remarks
 
 
-def headers(content: bytes, path: Path, score: Score, sheets: Sequence[str] = ()) -> tuple[list[Header], list[str]]:
-    """The best header in each sheet that is named, or else in each visible one that is as good as any; and remarks."""
+def headers(
+    content: bytes, path: Path, score: Score, sheets: Sequence[str] = (), enough: float = 1
+) -> tuple[list[Header], list[str]]:
+    """The best header in each sheet that is named, or else in each visible one that is as good as any or good
+    `enough`; and remarks."""
     best: dict[str | None, Header] = {}
     for grid in grids(content, path, hidden=True):
         for position in range(len(grid.head)):
@@ -135,7 +140,7 @@ def headers(content: bytes, path: Path, score: Score, sheets: Sequence[str] = ()
     if sheets:
         return [_named_sheet(name, best, path) for name in sheets], []
     visible = [header for header in best.values() if not header.grid.hidden]
-    most = max((header.score for header in visible), default=0)
+    most = min(max((header.score for header in visible), default=0), enough)
     hidden = [
         str(name) for name, header in best.items() if header.grid.hidden and header.score >= most and header.score
     ]
@@ -143,7 +148,7 @@ def headers(content: bytes, path: Path, score: Score, sheets: Sequence[str] = ()
         raise InputError(
             f"{path}: only the hidden sheet {hidden[0]} has this table. Unhide it, or name it under sheet."
         )
-    chosen = [header for header in visible if header.score == most]
+    chosen = [header for header in visible if header.score >= most]
     partial = [str(header.grid.sheet) for header in visible if 0 < header.score < most]
     remarks = [f"left out the hidden sheets {listed(hidden)}."] * bool(hidden)
     remarks += [f"left out the sheets {listed(partial)}, which lack some of the columns."] * bool(partial)
@@ -234,15 +239,16 @@ def named(table: Table, header: list[str], wanted: Wanted, selection: Selection)
     ]
     columns = [*keys.items(), *((name, place) for place, name in enumerate(names) if place not in keys.values())]
     _check_columns([name for name, _ in columns], header, table.path, wanted, strict=not selection.columns)
+    columns = list(zip(_told_apart([name for name, _ in columns]), (place for _, place in columns), strict=True))
     called = {place: name for name, place in reversed(columns)}
     frame = table.frame.iloc[:, [place for _, place in columns]].set_axis([name for name, _ in columns], axis=1)
     labels, factors = {name: header[place] for name, place in columns}, {}
     for key, pick in ((key, pick) for key, pick in selection.columns.items() if pick):
-        labels[key] = labels[key] if pick.unit is None else with_unit(labels[key], pick.unit, table.path)
+        labels[key], scale = picked_unit(pick, labels[key], {one: header[places[one]] for one in places}, table.path)
         if pick.empty is not None:
             frame[key] = frame[key].astype(object).mask(replace(table, frame=frame).words(key) == "", pick.empty)
         if pick.times:
-            factors[key] = tuple(called[places[one]] if isinstance(one, str) else one for one in pick.times)
+            factors[key] = tuple(called[places[one]] if isinstance(one, str) else one for one in pick.times) + scale
     table = replace(
         table,
         frame=frame,
@@ -251,7 +257,29 @@ def named(table: Table, header: list[str], wanted: Wanted, selection: Selection)
         factors=factors,
         picked=frozenset([*keys, *(called[place] for place in places.values())]),
     )
+    table = replace(table, units_under=table.unit_columns())
     return with_conditions(table, selection, {name: called[places[name]] for name in selection.where})
+
+
+def _told_apart(names: list[str]) -> list[str]:
+    seen, result = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
+    return result
+
+
+def picked_unit(pick: Pick, label: str, labels: Mapping[str, str], path: Path) -> tuple[str, tuple[float, ...]]:
+    """The header with the unit of the product, and the factors for those of its columns that are in per cent."""
+    stated = [unit for one in pick.times if isinstance(one, str) for unit in units_in(labels[one])]
+    scale = tuple(unit.size for unit in stated if unit.kinds == "share")
+    others = [unit.written for unit in stated if unit.kinds != "share"]
+    if pick.unit is None and others and (units_in(label) or len(others) > 1):
+        raise InputError(
+            f"{path}: '{label}' is multiplied by a column in {others[0]}. Give the product's unit as unit."
+        )
+    unit = pick.unit or next(iter(others), None)
+    return (label if unit is None else with_unit(label, unit, path)), scale
 
 
 def with_unit(label: str, unit: str, path: Path) -> str:
@@ -309,7 +337,7 @@ def joined(tables: Sequence[Table]) -> Table:
         return first
     for other in (other for other in tables if sorted(other.labels.items()) != sorted(first.labels.items())):
         problem = f"the sheets {first.sheet} and {other.sheet} both have this table, but with different headers."
-        raise InputError(f"{first.path}: {problem} Make them alike, or hide one.")
+        raise InputError(f"{first.path}: {problem} Make them alike, or hide one. A case can name one under sheet.")
     frames = [table.frame.loc[:, ~table.frame.columns.duplicated()] for table in tables]
     origins = pd.Series([table.row(line) for table in tables for line in table.frame.index])
     excluded = {why: pd.concat([table.excluded[why] for table in tables], ignore_index=True) for why in first.excluded}

@@ -12,6 +12,7 @@ from mkt.inputs.grid import HEAD_LINES, CellGrid
 from mkt.inputs.plain import plain_columns
 from mkt.inputs.table import UNIT
 from mkt.inputs.units import is_unit
+from mkt.inputs.zones import ABBREVIATIONS, zone_of
 
 AT_ONCE_FROM = 100_000  # characters
 NO_DATA = ("#", "```")  # how a comment or a Markdown fence starts
@@ -19,7 +20,10 @@ MARK = r"\*+|[†‡¹²³⁴⁵⁶⁷⁸⁹]+\)?|\(?\d\)|\[\d\]"  # of a footno
 FOOTNOTE = re.compile(
     rf"(?i)(?P<mark>{MARK})|(notes?|sources?|quellen?|hinweise?|anmerkung(en)?|stand)\b.*:|©|(\S+ ){{5}}"
 )
-OTHER_SCALE = re.compile(r"(\bin |[(\[])([kGT]Wh?|thousands?|Tausend)\b")
+CAPTION = re.compile(
+    r"(?i)[(\[]?((units?|einheit(en)?):?|text|string|name|[ymdjhs]{2,4}([-./: T]+[ymdjhs]{2,4})+)[)\]]?"
+)
+OTHER_SCALE = re.compile(r"(^|\bin |: |[(\[])([kGT]Wh?|thousands?|Tausend)\b")
 
 
 def below_header(grid: CellGrid, position: int, names: list[str], path: Path) -> pd.DataFrame:
@@ -100,10 +104,15 @@ def units_row(grid: CellGrid, position: int) -> list[str] | None:
     cells = [
         "" if place < len(header) and cell == header[place] else cell for place, cell in enumerate(map(trimmed, below))
     ]
-    stating = [is_unit(cell) for cell in cells]
-    if any(stating) and all(states or _holds_units([cell]) for cell, states in zip(cells, stating, strict=True)):
+    stating = [is_unit(cell) or _is_zone(str(cell).strip("()[]")) for cell in cells]
+    others = [cell for cell, states in zip(cells, stating, strict=True) if not (states or CAPTION.fullmatch(str(cell)))]
+    if any(map(is_unit, cells)) and _holds_units(others):
         return [cell if states else "" for cell, states in zip(cells, stating, strict=True)]
     return None
+
+
+def _is_zone(text: str) -> bool:
+    return set(text.split("/")) <= ABBREVIATIONS.keys() or bool(re.match(r"UTC|GMT|\w+/", text) and zone_of(text))
 
 
 def without_units_row(frame: pd.DataFrame) -> pd.DataFrame:
@@ -131,6 +140,9 @@ def without_footnotes(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
 
 def scale_in_titles(grid: CellGrid, position: int) -> list[str]:
-    """Lines above the header that speak of another unit than ours."""
+    """Remarks on the lines above the header that speak of another unit than ours."""
     titles = (" ".join(str(cell) for cell in row if cell != "") for row in grid.head[:position])
-    return [title for title in titles if OTHER_SCALE.search(title)]
+    return [
+        f"a title says '{title}', but only a column's own header counts for its unit."
+        for title in filter(OTHER_SCALE.search, titles)
+    ]

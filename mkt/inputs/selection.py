@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from mkt.errors import InputError
 from mkt.inputs.cells import CellError, moments
 from mkt.inputs.names import folded, tidy
-from mkt.inputs.table import Table
+from mkt.inputs.table import TRUTH, Table
 from mkt.inputs.units import without_unit
 
 
@@ -93,23 +93,33 @@ def meets(table: Table, column: str, requirement: Requirement) -> pd.Series:
     return within.reindex(words.index, fill_value=requirement.empty)
 
 
-def _comparable(word: str) -> str:
-    """2020 is 2020.0, and `In Betrieb` is `in Betrieb`."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", folded(word))
+def _comparable(word: str) -> str | float:
+    """2020 is 2020.0, `yes` is `true`, and `In Betrieb` is `in Betrieb`."""
+    if re.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?", word):
+        return float(word.replace(",", "."))
+    return float(TRUTH[folded(word)]) if folded(word) in ("true", "false", "yes", "no") else folded(word)
 
 
 def _beside(table: Table, column: str, end: str) -> tuple[pd.Series, Any]:
-    """A column and a limit in the same terms. Dates are compared with a year by their own year."""
+    """A column and a limit in the same terms. A limit that is a year or a day includes all of it."""
     if re.fullmatch(r"[-+]?\d+(\.\d+)?", end):
         try:
             return table.as_written([column])[column], float(end)
         except InputError as error:
             try:
-                return table.clock(column)[0].dt.year, float(end)
+                return _dates(table, column).dt.year, float(end)
             except InputError:
                 raise error from None
     try:
         (moment,) = moments([end], table.dialect)
     except CellError:
         raise InputError(f"{table.path}: where: '{end}' is neither a number nor a date such as 2024-01-31.") from None
-    return table.clock(column)[0], moment.replace(tzinfo=None)
+    times = _dates(table, column)
+    return (times if ":" in end else times.dt.normalize()), moment.replace(tzinfo=None)
+
+
+def _dates(table: Table, column: str) -> pd.Series:
+    """A year among dates stands for its first day."""
+    words = table.words(column)
+    cells = table.frame[column].astype(object).mask(words.str.fullmatch(r"\d{4}").astype(bool), words + "-01-01")
+    return replace(table, frame=cells.to_frame()).clock(column)[0]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -18,12 +19,13 @@ from mkt.inputs import cells
 from mkt.inputs.cells import CellError, Dialect
 from mkt.inputs.lengths import spacing
 from mkt.inputs.names import tidy
-from mkt.inputs.units import PLAIN, Measure, StatedUnit, units_in
+from mkt.inputs.units import PLAIN, Measure, StatedUnit, is_unit, units_in
 from mkt.inputs.zones import ABBREVIATIONS, ZONE_FIX, marks_ends, stated_zone, winter_offset, zone_of
 
 Read = TypeVar("Read")
 UNIT = r"(mw|mwh|mwh/h|utc|\S*/mwh)"
 ISO_TIME = r"(19|20|21)\d\d-\d\d-\d\d[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?"  # most times, read quickly
+OF_UNITS = re.compile(r"(?:(?P<of>.+)_)?(?:units?|einheit|uom|unit_of_measure(?:ment)?)")
 TRUTH = {
     **dict.fromkeys(("true", "yes", "y", "1", "1.0", "1,0", "wahr", "ja", "vrai", "sann", "sant"), True),
     **dict.fromkeys(("false", "no", "n", "0", "0.0", "0,0", "falsch", "nein", "faux", "usann", "falskt"), False),
@@ -52,6 +54,7 @@ class Table:
     sheet: str | None = None  # if the workbook has several
     origins: pd.Series | None = None  # where each row stands, if it was put together and its index is no line
     labels: dict[str, str] = field(default_factory=dict)  # the headers as written, which may state a unit or a zone
+    units_under: dict[str, str] = field(default_factory=dict)  # the column that holds a unit; under "", for any it fits
     factors: dict[str, tuple[float | str, ...]] = field(default_factory=dict)  # numbers, or other columns
     picked: frozenset[str] = frozenset()  # the columns that the case chose, or reads others by
     excluded: dict[str, pd.Series] = field(default_factory=dict)  # the rows that fail each of the case's conditions
@@ -92,7 +95,13 @@ class Table:
         return replace(self, frame=self.frame[~failing], excluded={})
 
     def unused(self, used: Sequence[str]) -> list[str]:
-        return [name for name in dict.fromkeys(self.frame) if name and name not in used and name not in self.picked]
+        read = {*used, *self.picked, *self.units_under.values()}
+        return [name for name in dict.fromkeys(self.frame) if name and name not in read]
+
+    def unit_columns(self) -> dict[str, str]:
+        """Those that hold nothing but units, by the column that each is named for, as in `capacity_unit`; or by ""."""
+        named = {column: found for column in self.frame if (found := OF_UNITS.fullmatch(column_name(column)))}
+        return {found["of"] or "": one for one, found in named.items() if _are_units(set(self.words(one)) - {""})}
 
     def text(self, column: str) -> pd.Series:
         """Names. A spreadsheet stores the name 1 as the number 1.0."""
@@ -124,17 +133,26 @@ class Table:
         return flags.astype(bool)
 
     def unit(self, column: str, measure: Measure) -> StatedUnit | None:
-        """The one that its header states, if any."""
-        stated = units_in(self.labels.get(column, ""))
+        """The one that its header states, or else a column of units."""
+        label, stated = self.labels.get(column, ""), self._stated(column)
         fitting = {(unit.kinds, unit.size): unit for unit in stated if measure.takes(unit)}
+        if not (fitting or units_in(label) or column in self.units_under):
+            return None
         if stated and len(fitting) != 1:
+            fix = "Give all its rows one unit." if fitting and not units_in(label) else measure.fix
             problem = f"is in {' or '.join(unit.written for unit in stated)}, which cannot be used here."
-            raise InputError(f"{self.path}: the column '{tidy(self.labels[column])}' {problem} {measure.fix}")
+            raise InputError(f"{self.path}: the column '{tidy(label)}' {problem} {fix}")
         return next(iter(fitting.values()), None)
+
+    def _stated(self, column: str) -> tuple[StatedUnit, ...]:
+        own, beside = units_in(self.labels.get(column, "")), self.units_under.get(column, self.units_under.get(""))
+        if own or beside is None:
+            return own
+        return tuple(unit for word in self.words(beside).unique() for unit in units_in(word))
 
     def by_row(self, column: str) -> bool:
         """Whether a column of power holds each row's energy, which `numbers` leaves in MWh."""
-        return any(unit.by_row for unit in units_in(self.labels.get(column, "")))
+        return any(unit.by_row for unit in self._stated(column))
 
     def numbers(self, columns: Sequence[str], measure: Measure | Mapping[str, Measure] = PLAIN) -> pd.DataFrame:
         """Columns that share one decimal mark, in our units. Empty cells are NaN."""
@@ -186,13 +204,26 @@ class Table:
     def times(self, column: str, groups: pd.Series | None = None) -> pd.Series:
         """The rows' starts in UTC. In local time, the autumn's repeated hour goes by its order within each group."""
         clock, zoned = self.clock(column)
+        early = pd.Timedelta(0)
         if marks_ends(label := self.labels.get(column, "")):
-            clock = clock - (pd.Timedelta(hours=1) if "hour" in label.casefold() else spacing(clock))
+            early = min(spacing(clock), pd.Timedelta(hours=1)) if "hour" in label.casefold() else spacing(clock)
             self.note(f"took the times under '{tidy(label)}' for the periods' ends.")
-        local = self.zoned_by(column)
+        local, starts = self.zoned_by(column), clock - early
         if local.dialect.timezone and not zoned.all():
-            clock[~zoned] = local.from_local(column, clock[~zoned], groups)
-        return clock.dt.tz_localize("UTC")
+            starts[~zoned] = local.from_local_ends(column, clock[~zoned], early, groups)
+        return starts.dt.tz_localize("UTC")
+
+    def from_local_ends(
+        self, column: str, ends: pd.Series, length: pd.Timedelta, groups: pd.Series | None
+    ) -> pd.Series:
+        """The starts. Most files add the length to the start's clock; some give what the clocks show at the end."""
+        starts, zone = ends - length, zone_of(str(self.dialect.timezone))
+        if zone and length:
+            skipped = starts.dt.tz_localize(zone, ambiguous=np.ones(len(starts), dtype=bool), nonexistent="NaT").isna()
+            again = pd.DataFrame({"end": ends, "group": 0 if groups is None else groups[ends.index]}).duplicated()
+            if skipped.any() or (again & _is_repeated(ends, zone) & ~_is_repeated(starts, zone)).any():
+                return self.from_local(column, ends, groups) - length
+        return self.from_local(column, starts, groups)
 
     def clock(self, column: str) -> tuple[pd.Series, Bools]:
         """The times as written, in UTC where they state a zone; and which do."""
@@ -230,7 +261,7 @@ class Table:
         if (zone := zone_of(str(self.dialect.timezone))) is None:
             raise InputError(f"--timezone: '{self.dialect.timezone}' is not a time zone. {ZONE_FIX}")
         summer = pd.Series(True, index=clock.index)
-        twice = clock.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+        twice = _is_repeated(clock, zone)
         near = clock[(days := clock.dt.normalize()).isin(days[twice])]
         for _, day in near.groupby([days[near.index], *([] if groups is None else [groups[near.index]])]):
             direction = np.sign(day.diff().dt.total_seconds()).sum()
@@ -280,6 +311,15 @@ class Table:
                 if len(found):
                     self.fail(found[0], column, str(error))
             raise InputError(f"{self.path}: {error}") from None
+
+
+def _are_units(words: set[str]) -> bool:
+    """A currency alone changes no figure."""
+    return all(map(is_unit, words)) and any(unit.kinds != "money" for word in words for unit in units_in(word))
+
+
+def _is_repeated(clock: pd.Series, zone: tzinfo) -> pd.Series:
+    return clock.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
 
 
 def _same_in_winter(one: str, other: str) -> bool:

@@ -25,6 +25,9 @@ ABBREVIATIONS = {
     "PST": "UTC-8",
     "PDT": "UTC-7",
 }
+PREVAILING = {(f"{zone}ST", f"{zone}DT"): f"{zone}PT" for zone in "ECMP"}
+ENDS = re.compile(r"(hour|hr|interval|period|time)?end(ing|e|time|date)?|he|bis|until")
+STARTS = re.compile(r"start(ing|time)?|begin\w*|from|von")
 
 
 def zone_of(name: str) -> tzinfo | None:
@@ -45,18 +48,27 @@ def winter_offset(zone: tzinfo, skipped: datetime) -> str:
     return f"UTC{offset[0]}{int(offset[1:3])}:{offset[3:5]}".removesuffix(":00")
 
 
+def _words(label: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))
+
+
 def stated_zone(label: str) -> str | None:
     """The zone that a time column's header names, as in `Time (CET)`. It may be one that `zone_of` does not know."""
-    found = re.search(r"(?i:utc|gmt) ?[-+−] ?\d\d?(?::?\d\d)?|\b[A-Z][a-z]+/[A-Z][A-Za-z_/]+", label)
-    if found and zone_of(found[0]):
-        return found[0]
-    words = re.findall(r"[^\W_]+", label)
-    if known := [word.upper() for word in words if word.upper() in ABBREVIATIONS]:
+    offset = r"(?i:utc|gmt) ?[-+−] ?\d\d?(?::?\d\d)?|(?<=[(\[])[-+−]\d\d:?\d\d"
+    for found in re.findall(rf"{offset}|\b[A-Za-z]+/[A-Za-z][A-Za-z_/]+", label):
+        if name := next((one for one in (found, found.title()) if zone_of(one)), None):
+            return str(name)
+    words = _words(re.sub(r"(?i)central european?( time)?", "CET", label))
+    known = [word.upper() for word in words]
+    known = [both for pair, both in PREVAILING.items() if set(pair) <= set(known)] or known
+    if known := [word for word in known if word in ABBREVIATIONS]:
         return ABBREVIATIONS["BST" if "BST" in known else min(known, key=len)]  # of CET/CEST, the one that has both
-    unknown = [word for word in words if re.fullmatch(r"[A-Z]{1,2}[SD]T|(?i:local|lokal|ortszeit)", word)]
+    unknown = [word for word in words if re.fullmatch(r"[A-Z]{1,2}[SD]T|MSK|(?i:local|lokal|ortszeit)", word)]
+    unknown += re.findall(r"[(\[]([A-Z]{1,3}T|(?:[A-Z][a-z]+ )+[Tt]ime)[)\]]", label)
     return unknown[0] if unknown else None
 
 
 def marks_ends(label: str) -> bool:
     """Whether a header says that its times or hours are the ends of the periods."""
-    return bool(re.search(r"(?i)ending|(?<![a-z])(ende?|he|bis|until)(?![a-z])|(?-i:[a-z]End\b)", label))
+    words = [word.casefold() for word in _words(label)]
+    return not any(map(STARTS.fullmatch, words)) and (any(map(ENDS.fullmatch, words)) or words[-1:] == ["to"])
