@@ -191,7 +191,8 @@ class SeriesReader:
         return matched
 
     def _is_total(self, kind: Kind, found: SeriesTable, label: str, matched: dict[str, str]) -> bool:
-        if re.search(rf"^(?:{TOTAL})\b|\b(?:{TOTAL})$", folded(without_unit(label).replace("_", " "))):
+        words = folded(without_unit(label).replace("_", " "))
+        if re.fullmatch(TOTAL, words) or (kind in BY_NODE and re.search(rf"^(?:{TOTAL})\b|\b(?:{TOTAL})$", words)):
             return True
         if len(matched) < 2 or found.names is not None:
             return False
@@ -238,10 +239,9 @@ class SeriesReader:
             fix = "Give them weights, or a column `weight` in the table of nodes."
             raise self._error(("series", kind), f"'{label}' is a zone, and nothing says how its nodes share it. {fix}")
         shares = zip(members, weights / weights.sum(), strict=True)
-        return {
-            node: entry.times(share) if isinstance(entry, Column) else tuple(np.ravel(entry) * share)
-            for node, share in shares
-        }
+        if isinstance(entry, tuple):
+            return {node: tuple(np.ravel(entry) * share) for node, share in shares}
+        return {node: entry.times(share) if isinstance(entry, Column) else entry * share for node, share in shares}
 
     def _check_prices(self, entries: dict[str, Entry]) -> None:
         where, spare = (

@@ -1,6 +1,7 @@
 """One name's values through time, and their means over periods."""
 
 from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -79,7 +80,19 @@ def written(second: Any) -> str:
     return str(np.datetime64(int(second), "s").astype("datetime64[m]")).replace("T", " ")
 
 
-def ends_of(times: pd.Series) -> Ints:
+def _last_length(start: pd.Timestamp, usual: int, zone: tzinfo) -> int:
+    """Days and months go by the calendar and the local clock."""
+    days = round(usual / DAY)
+    if not days or abs(usual - days * DAY) > HOUR:
+        return usual
+    local = start.tz_localize(UTC).tz_convert(zone)
+    if 28 <= days <= 31:
+        days = (local + pd.Timedelta(hours=14)).days_in_month  # the zone may be known only from the times' offsets
+    end = local.tz_localize(None) + pd.Timedelta(days=days)
+    return int((end.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") - local).total_seconds())
+
+
+def ends_of(times: pd.Series, zone: tzinfo | None = None) -> Ints:
     """For rising times. Rows that are evenly more than an hour apart last that long, give or take a change of the
     clocks or a longer month. A gap stays a gap."""
     start = seconds(times.to_numpy())
@@ -91,5 +104,5 @@ def ends_of(times: pd.Series) -> Ints:
     slack = 3 * DAY + HOUR if usual >= 28 * DAY - HOUR else HOUR
     if usual % MINUTE or steps.min() < usual - slack:
         return np.asarray(start + row_minutes(times).to_numpy() * MINUTE)
-    last = times.iloc[-1].days_in_month * DAY if 28 * DAY - HOUR <= usual <= 31 * DAY + HOUR else usual
+    last = _last_length(times.iloc[-1], usual, zone or UTC)
     return np.asarray(start + np.append(np.where(steps <= usual + slack, steps, usual), last))

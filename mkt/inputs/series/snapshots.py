@@ -1,9 +1,10 @@
 """PyPSA's snapshots: when each numbered row of its series starts, and how long it lasts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from mkt.arrays import Ints
 from mkt.errors import InputError
@@ -27,6 +28,21 @@ class Snapshots:
     lengths: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     notes: tuple[str, ...] = ()
     hashes: dict[str, str] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
+
+    def in_order(self, table: Table, column: str) -> Table:
+        """Older exports name each row's snapshot, and PyPSA goes by that."""
+        written = table.words(column)
+        if not written.is_unique or set(written) != set(self.names):
+            return table
+        return replace(table, frame=table.frame.loc[pd.Series(written.index, written)[list(self.names)]])
+
+    def dated(self, start: str | None) -> "Snapshots":
+        """Several rows without times get some, so that a case can take the first few, or cut them up."""
+        if self.times is not None or (self.count or 0) < 2:
+            return self
+        first = UNDATED if start is None else np.datetime64(start, "s")
+        return replace(self, times=first + (self.lengths.cumsum() - self.lengths).astype("timedelta64[s]"))
 
     def ends(self, starts: Ints) -> Ints:
         return starts + self.lengths
@@ -60,11 +76,11 @@ def snapshots_of(table: Table) -> Snapshots:
         counted = f"{weights['objective'].sum():,g} hours in PyPSA's objective, and for {hours.sum():,g} here"
         table.note(f"not modelled: the weighting of the objective. The rows count for {counted}.")
     stated = None
-    if not table.words("snapshot").str.fullmatch(r"\d{1,4}([.,]0)?|now").all():
+    if (names := table.words("snapshot")).str.contains(r"\d{5}|\d[-./]\w+[-./]\d").any():
         stated = table.times("snapshot").dt.tz_convert(None).to_numpy().astype("datetime64[s]")
     times = (UNDATED if stated is None else stated[0]) + (lengths.cumsum() - lengths).astype("timedelta64[s]")
     if stated is None and (lengths == HOUR).all():
         times = None
     elif stated is None or (stated != times).any():
         table.note(f"as in PyPSA, each row lasts as long as its weighting. They follow one another from {times[0]}.")
-    return Snapshots(len(lengths), times, lengths, tuple(table.notes), {str(table.path): table.sha256})
+    return Snapshots(len(lengths), times, lengths, tuple(table.notes), {str(table.path): table.sha256}, tuple(names))
