@@ -83,6 +83,10 @@ def test_the_unit_wins_then_its_technology_then_its_fuel(tmp_path):
     [
         ("Capacity (kW)", 1500, "capacity", 1.5),
         ("capacity_gw", 0.25, "capacity", 250),
+        ("Capacity (kilowatts)", 1500, "capacity", 1.5),
+        ("Capacity (1000 kW)", 7, "capacity", 7),
+        ("Variable cost (kr/MWh)", 3, "variable_cost", 3),
+        ("Variable cost (R$/MWh)", 3, "variable_cost", 3),
         ("Capacity [MWel]", 7, "capacity", 7),
         ("Variable cost (ct/kWh)", 0.3, "variable_cost", 3),
         ("Efficiency (%)", 40, "efficiency", 0.4),
@@ -117,6 +121,13 @@ def test_times_and_a_unit_of_the_product(tmp_path):
     [
         ("name,Capacity (MWh),cost\nG,1,1\n", r"'Capacity \(MWh\)' is in MWh"),
         ("name,Capacity (MWth),cost\nG,1,1\n", "is in MWth"),
+        ("name,Capacity (MW thermal),cost\nG,1,1\n", "is in MW thermal"),
+        ("name,capacity,Cost (EUR/MWh fuel)\nG,1,1\n", "of electricity"),
+        ("name,capacity,cost,unit\nG,1,1,kW\nH,1,1,MW\n", "Give all its rows one unit"),
+        ("name,capacity,cost,Anzahl Anlagen\nG,1,1,3\n", "this counts machines"),
+        ("name,capacity,cost,status\nG,1,1,operating (closes in 2030)\n", "it is not known whether"),
+        (csv([*ROWS[:2], ["Fern total", "Fern", 100, 10], ROWS[3]]), "line 3, name: .*totals"),
+        (csv([*ROWS, ["Total capacity", "", 300, 20]]), "line 5, name: .*totals"),
         ("name,capacity,Cost (EUR/kW)\nG,1,1\n", "is in EUR/kW"),
         ("name,capacity,cost,Number of units\nG,1,1,3\n", "line 2, number_of_units: this counts machines"),
         ("name,capacity,cost,status\nG,1,1,special case\n", "line 2, status: it is not known whether"),
@@ -147,13 +158,87 @@ def test_a_firm_called_total_and_a_plant_as_large_as_the_others(tmp_path):
 
 @pytest.mark.parametrize(
     "column",
-    ["status,operating,Decommissioned", "Plant status,OP,under construction", "in_service,yes,no", "retired,0,1"],
+    [
+        "status,operating,Decommissioned",
+        "Plant status,OP,under construction",
+        "in_service,yes,no",
+        "retired,0,1",
+        "is_active,1,0",
+        "Stage,operating,retired",
+    ],
 )
 def test_a_plant_that_is_out_of_the_market(tmp_path, column):
     label, running, idle = column.split(",")
     path = written(tmp_path, {"p.csv": f"name,capacity,cost,{label}\nA,1,1,{running}\nB,25,1,{idle}\n"}, plants="p.csv")
     assert list(units_of(path)) == ["A"]
     assert "Left out 1 row with 25.0 MW" in " ".join(load_case(path).notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("chp_status", "yes", "no"),
+        ("permit_status", "permitted", "permitted"),
+        ("status_date", "2020-01-01", "2021-01-01"),
+        ("closed", "loop", "cycle"),
+        ("capacity_mwth", "3", "4"),
+        ("note,note", "a,b", "c,d"),
+    ],
+)
+def test_a_harmless_column_changes_nothing(tmp_path, header, first, second):
+    text = f"name,capacity,cost,{header}\nA,1,1,{first}\nB,25,1,{second}\n"
+    assert units_of(written(tmp_path, {"p.csv": text}, plants="p.csv"), "capacity") == {"A": [1], "B": [25]}
+
+
+@pytest.mark.parametrize(
+    ("rows", "capacities"),
+    [
+        ("G,F,100,1,\nH,F,50,2,\nSubtotal F,,150,,\nI,X,30,1,\nX total,X,30,1,\nGrand total,,180,,", [100, 50, 30]),
+        ("G,F,100,1,\nH,F,50,2,\n,F,150,1,\nI,X,30,1,\nJ,X,31,1,\n,X,61,1,", [100, 50, 30, 31]),
+        ("G,F,100,1,\nH,F,50,2,\nI,F,20,2,retired\nAll German plants,,170,1,", [100, 50]),
+        ("E,F,7,1,\nG,F,100,1,\nH,F,50,2,\nTotal Lindsey,X,150,3,\nI,X,9,1,", [7, 100, 50, 150, 9]),
+        ("G,F,100,1,\nH,F,50,2,\nLeuna,Total,150,3,", [100, 50, 150]),
+    ],
+)
+def test_totals_in_a_published_list(tmp_path, rows, capacities):
+    path = written(tmp_path, {"p.csv": f"name,firm,capacity,cost,status\n{rows}\n"}, plants={"file": "p.csv"})
+    assert [size for (size,) in units_of(path, "capacity").values()] == capacities
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "capacity"),
+    [
+        ("size,share (%)", "100,50", {"column": "size", "times": "share"}),
+        ("n,size (kW)", "2,25000", {"column": "n", "times": "size"}),
+        ("SizeKW", "50000", "SizeKW"),
+        ("size,unit", "0.05,GW", "size"),
+        ("size,capacity_unit", "50000,kW", "size"),
+    ],
+)
+def test_a_unit_that_stands_elsewhere(tmp_path, header, cells, capacity):
+    section = {"file": "p.csv", "columns": {"capacity": capacity}}
+    path = written(tmp_path, {"p.csv": f"name,cost,{header}\nG,1,{cells}\n"}, plants=section)
+    assert units_of(path, "capacity") == {"G": [50]}
+
+
+@pytest.mark.parametrize(
+    ("kept", "dropped", "allowed"),
+    [
+        ("0.50", "2", 0.5),
+        ("yes", "no", True),
+        ("2020", "2031-03-01", {"to": 2025}),
+        ("2024-12-31 10:00", "2031", {"to": "2024-12-31"}),
+    ],
+)
+def test_where_compares_by_meaning(tmp_path, kept, dropped, allowed):
+    files = {"p.csv": f"name,capacity,cost,x\nG,1,1,{kept}\nH,2,1,{dropped}\n"}
+    assert list(units_of(written(tmp_path, files, plants={"file": "p.csv", "where": {"x": allowed}}))) == ["G"]
+
+
+def test_owners_that_only_look_like_none(tmp_path):
+    files = {"p.csv": "name,firm,capacity,cost\nA,0,1,1\nB,1,2,1\nC,NN,4,1\nD,Others,8,1\nE,not disclosed,16,1\n"}
+    path = written(tmp_path, files, plants="p.csv", strategic="Others")
+    assert [firm for (firm,) in units_of(path, "firm").values()] == ["0", "1", "NN", "Others", "E"]
 
 
 def test_all_gaps_are_counted_at_once(tmp_path):
@@ -180,7 +265,7 @@ def test_sheets_merged_cells_and_footnotes(tmp_path):
     found = units_of(written(tmp_path, files, plants="p.xlsx"), "firm", "capacity", "cost")
     assert found == {"Ash": ["Fern", 100, 10], "Elm": ["Fern", 70, 10], "Oak": ["Oak", 0.5, 0]}
     assert list(units_of(written(tmp_path, {}, plants={"file": "p.xlsx", "sheet": "old"}))) == ["Ash"]
-    with pytest.raises(InputError, match="no sheet 'Wnd'.*Did you mean 'Wind'"):
+    with pytest.raises(InputError, match=r"no sheet 'Wnd'.*Did you mean 'Wind'"):
         load_case(written(tmp_path, {}, plants={"file": "p.xlsx", "sheet": "Wnd"}))
     with pytest.raises(InputError, match="line 3, capacity: one merged cell"):
         load_case(written(tmp_path, {"p.xlsx": workbook({"S": ROWS}, merged=["C2:C3"])}, plants="p.xlsx"))

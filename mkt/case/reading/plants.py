@@ -37,7 +37,7 @@ def read_lists(case: Case, locate: Locate, dialect: Dialect) -> tuple[list[Plant
         found, owners = read_plants(path, dialect, selection), None
         if isinstance(given, PlantFile) and given.owners:
             tables.append(owners := read_owners(locate(("plants", "owners"), given.owners), dialect))
-        lists += with_owners(found, owners)
+        lists += with_owners(found, owners, case.named_firms)
     return lists, tables
 
 

@@ -18,6 +18,7 @@ from mkt.inputs.plants.columns import MEASURES, NUMBERS, RANGES, TEXTS, WANTED
 from mkt.inputs.plants.stores import Layout
 from mkt.inputs.reader import HeaderError, read_tables
 from mkt.inputs.selection import Selection
+from mkt.inputs.status import SWITCHES, idle_rows
 from mkt.inputs.table import Table
 
 
@@ -63,23 +64,26 @@ def _in_the_market(whole: Table, *, published: bool) -> tuple[Table, list[str]]:
         [*RANGES, *(one for factors in whole.factors.values() for one in factors if isinstance(one, str))]
     )
     table, reasons = whole.kept(), {f"their {why}": rows for why, rows in whole.excluded.items()}
-    for column, reason, rows in list(kept.idle_rows(table)):
+    for column, reason, rows in list(idle_rows(table, "plant")):
         table, reasons[reason] = replace(table.only(~rows[table.frame.index]), picked=table.picked | {column}), rows
     if table.frame.empty:
+        table.note(f"kept no row, since {', or '.join(reasons)}.")
         return table, list(whole.words("name"))
     measures = MEASURES | Layout.of(table).measures
     capacity = table.numbers(["capacity"], measures)["capacity"]
     merged = table.frame["capacity"].map(lambda cell: isinstance(cell, MergedNumber)).astype(bool)
     table.refuse(merged, "capacity", "one merged cell gives the capacity of several rows. Give each row its own.")
-    totals = kept.TotalRows.of(table, capacity)
+    totals = kept.TotalRows.of(table, capacity, published=published)
+    if len(table.frame) < len(whole.frame):
+        with suppress(InputError):  # the other rows need not be readable
+            capacity = replace(whole, notes=[]).numbers(["capacity"], measures)["capacity"]
+            totals = totals.also(kept.TotalRows.of(whole, capacity, published=published))
     fix = "Remove it; if it is a plant, give it another name or place."
     if published:
         reasons |= {"they are totals": totals.sure, "they have no capacity": capacity.isna()}
     table.refuse(totals.likely | (totals.sure & (not published)), "name", f"this looks like a row of totals. {fix}")
-    for line in capacity.index[totals.possible]:
-        table.note(f"{table.row(line)} has the capacity of all other rows together. If it is their total, remove it.")
-    with suppress(InputError):  # the other rows need not be readable
-        capacity = replace(whole, notes=[]).numbers(["capacity"], measures)["capacity"]
+    for line in table.frame.index[totals.possible]:
+        table.note(f"{table.row(line)} has the capacity of other rows together. If it is their total, remove it.")
     capacity, left, dropped = capacity.reindex(whole.frame.index), pd.Series(True, whole.frame.index), []
     for reason, rows in reasons.items():
         if (gone := rows.reindex(left.index, fill_value=False) & left).any():
@@ -147,9 +151,7 @@ def _note_unused(table: Table, layout: Layout, unused: list[str], capacity: pd.S
         label = table.labels.get(column, column)
         table.note(f"did not use '{label}', which is filled in {_size(capacity[table.filled(column)])}. {advice}")
     if others := [column.strip() for column in unused if column not in matters]:
-        table.note(
-            f"did not use the columns {listed(others) if table.picked - set(kept.SWITCHES) else ', '.join(others)}."
-        )
+        table.note(f"did not use the columns {listed(others) if table.picked - set(SWITCHES) else ', '.join(others)}.")
 
 
 def _filled(frame: pd.DataFrame) -> dict[int, dict[str, Any]]:

@@ -70,9 +70,10 @@ LOOKS_LIKE = {  # words of a header, the likeliest first
     "emission_factor": ("co2|emission|carbon",),
     "availability": ("availab|derat|verfügbar",),
 }
+MACHINES = r"(generating_)?(units?|machines?|turbines?|blocks?|gen(erator)?s?|sets?|blöcke|anlagen|groupes|plants)"
 COUNT = re.compile(
-    r"(n|no|nb|nr|num|number|count|anzahl)(_of|_der)?_?(units?|machines?|turbines?|blocks?|generators?|sets?|blöcke)"
-    r"|(unit_|machine_|turbine_)?count|units|machines|turbines|anzahl|antall|quantity|qty|multiplicity"
+    rf"(n|no|nb|nr|num|number|count|anzahl|max)(_of|_der)?_?{MACHINES}|{MACHINES}_count|(units|machines)(_no|_number)?"
+    r"|count|turbines|anzahl|antall|quantity|qty|multiplicity|cluster_size"
 )
 
 
