@@ -9,11 +9,15 @@ from mkt.inputs.lengths import row_minutes
 from mkt.inputs.table import Table
 from mkt.inputs.zones import zone_of
 
+LONGEST = 366 * 24 * 60  # minutes
+
 
 def stated_minutes(table: Table, when: str, start: pd.Series) -> pd.Series | int:
-    """How long each order lasts, where the table gives its end."""
-    if "end" not in table.frame or start.dtype.kind != "M" or table.frame.empty:
+    """How long each order lasts, where the table gives its end or its duration."""
+    if start.dtype.kind != "M" or table.frame.empty:
         return 0
+    if "end" not in table.frame:
+        return _durations(table)
     written = table.clock(when)[0]
     if table.words("end").str.fullmatch(r"\d\d?:\d\d(:00)?").all():  # a time of day, and perhaps midnight
         hours = table.words("end").str.extract(r"(\d+):(\d+)").astype(int) @ [60, 1]
@@ -24,7 +28,15 @@ def stated_minutes(table: Table, when: str, start: pd.Series) -> pd.Series | int
         if not zoned.all() and (zone := zone_of(table.zoned_by(when).dialect.timezone or "UTC")):
             minutes -= _clock_change(start, minutes, zone)
     table.refuse(minutes <= 0, "end", "the delivery must end after it starts.")
-    return minutes.astype(int)
+    table.refuse(minutes > LONGEST, "end", "the delivery lasts over a year. If this is not its end, remove the column.")
+    return np.ceil(minutes).astype(int)  # it may end at 59:59
+
+
+def _durations(table: Table) -> pd.Series | int:
+    """Such as `15`, `15 min`, `PT15M` or `1h`. Bare numbers that are no length in minutes may mean anything."""
+    found = table.words("duration").str.extract(r"(?i)^(?:pt)?(\d{1,4}) ?(m|min|minutes|h|hours?)?$")
+    minutes = found[0].astype(float) * np.where(found[1].fillna("").str.casefold().str.startswith("h"), 60, 1)
+    return minutes.astype(int) if ((minutes > 0) & (minutes % 5 == 0)).all() else 0
 
 
 def _clock_change(start: pd.Series, minutes: pd.Series, zone: tzinfo) -> pd.Series:

@@ -23,6 +23,7 @@ from mkt.inputs.units import FLOW, PRICE
 
 REQUIRED = ("side", "price", "quantity")
 OPTIONAL = ("node", "period", "time", "state", "type")
+SPANS = ("end", "duration")
 ALIASES = {
     "time": ("timestamp", "delivery_start"),
     "node": ("zone", "bidding_zone", "area"),
@@ -30,6 +31,7 @@ ALIASES = {
     "quantity": ("quantity_mw", "quantity_mwh", "volume", "volume_mw", "volume_mwh"),
     "block": ("block_id",),
     "end": ("delivery_end", "end_time", "time_end", "period_end", "delivery_to"),
+    "duration": ("duration_min", "duration_minutes", "minutes", "resolution"),
 }
 SIDES = {
     **dict.fromkeys(("sell", "s", "ask", "offer", "sale", "supply"), "sell"),
@@ -150,7 +152,7 @@ def read_orders(path: Path, dialect: Dialect, named: Sequence[str] = (), content
             path, found[0].assign(block="", firm="", minutes=0), found[1], digest(content), local_time=True
         )
     else:
-        aliases = {name: others for name, others in ALIASES.items() if name in (*REQUIRED, *OPTIONAL, "end", *named)}
+        aliases = {name: others for name, others in ALIASES.items() if name in (*REQUIRED, *OPTIONAL, *SPANS, *named)}
         file = _own_table(read_table(path, REQUIRED, OPTIONAL, dialect, aliases=aliases, content=content), named)
     orders, notes = file.orders, file.notes
     if (negative := orders["quantity"] < 0).any():
@@ -218,7 +220,7 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
     if "block" in given:
         orders["block"] = _blocks(table, orders)
     decided = _decided(table, orders["block"]) if "block" in given and DECIDED in table.frame else {}
-    in_mwh, ends = table.by_row("quantity"), ["end"] * bool(orders["minutes"].any())
+    in_mwh, ends = table.by_row("quantity"), list(SPANS) * bool(orders["minutes"].any())
     if ends:
         orders["quantity"] *= 60 / orders["minutes"] if in_mwh else 1
         notes += ["turned the MWh of each order into MW"] * (in_mwh and bool((orders["minutes"] != 60).any()))
@@ -238,7 +240,8 @@ def _own_table(table: Table, named: Sequence[str]) -> OrderFile:
 
 def _blocks(table: Table, orders: pd.DataFrame) -> pd.Series:
     """Firms that number their own blocks share numbers, but no blocks."""
-    block, fix = orders["block"], "Give each block a name of its own, and leave the cell empty for other orders."
+    block = orders["block"].mask(table.words("block") == "", "")  # such as a dash
+    fix = "Give each block a name of its own, and leave the cell empty for other orders."
     words = set(_words(table, "block"))
     if any(no in words and words <= {no, yes} for no, yes in FLAGS.items()):
         table.fail(block.index[0], "block", f"this column says whether an order is a block, but not which. {fix}")

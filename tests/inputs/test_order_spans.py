@@ -25,6 +25,8 @@ def clear(tmp_path):
     [
         "time,side,price,quantity\n2025-10-06 00:00,sell,10,50\n",
         "time,delivery_end,side,price,quantity_mwh\n2025-10-06 00:00,2025-10-06 01:00,sell,10,50\n",
+        "time,duration,side,price,quantity\n2025-10-06 00:00,PT60M,sell,10,50\n",
+        "time,end,side,price (kr/MWh),quantity_mwh\n2025-10-06 00:00,2025-10-06 00:59:59,sell,10,50\n",
         "time,end,side,Price (ct/kWh),Quantity (kW)\n2025-10-06 00:00,01:00,sell,1,50000\n",
     ],
 )
@@ -46,6 +48,11 @@ def test_blocks_of_other_files_and_firms_are_other_blocks(clear):
     assert days["blocks"][["block", "accepted"]].values.tolist() == [["1 (0.csv)", True], ["1 (1.csv)", False]]
     firms = clear(head + "1,sell,5,20,1,Fern\n1,sell,6,20,1,Gorse\n" + rest.format(1))
     assert firms["blocks"][["block", "accepted"]].values.tolist() == [["1 (Fern)", True], ["1 (Gorse)", False]]
+
+
+def test_a_dash_is_no_block(clear):
+    result = clear("side,price,quantity,block\nsell,5,20,7\nsell,30,100,-\nbuy,90,30,-\n")
+    assert (result["blocks"]["block"].tolist(), result["prices"]["price"].tolist()) == (["7"], [30])
 
 
 @pytest.mark.parametrize("marks", [("1", "0", "0"), ("yes", "no", "no"), ("a", "", "a")])
