@@ -8,7 +8,7 @@ import pandas as pd
 import pypsa
 import pytest
 import yaml
-from support.own_files import through_time, written
+from support.own_files import through_time, workbook, written
 from support.paths import REAL_DATA, ROOT
 
 import mkt
@@ -66,6 +66,8 @@ def test_a_firm_behind_a_link(tmp_path, bidding):
         ("lines.csv", "2,3", "2,4", r"lines\.csv, line 3, to: there is no node '4'"),
         ("lines.csv", "1,1\n", "1,\n", r"lines\.csv, line 3: has no susceptance"),
         ("lines.csv", "reactance", "X", "'X' may decide the flows"),
+        ("lines.csv", "reactance", "Reactance (ohm)", "may decide the flows"),
+        ("lines.csv", "reactance", "capacity_back", "the MW the other way"),
         ("lines.csv", "b,2", "a,2", "line 3, name: an earlier line has this name"),
         ("lines.csv", "0.04", "", "line 4, capacity: the cell is empty"),
         ("nodes.csv", "3,S", "3,", "line 4, area: the cell is empty"),
@@ -74,6 +76,49 @@ def test_a_firm_behind_a_link(tmp_path, bidding):
 def test_mistakes(tmp_path, name, old, new, message):
     with pytest.raises(InputError, match=message):
         load_case(written(tmp_path, FILES | {name: FILES[name].replace(old, new)}, **TRIANGLE))
+
+
+def test_lines_out_of_service_and_in_several_circuits(tmp_path):
+    text = "name,from,to,capacity,circuits,status\na,1,3,15,2,1\nb,1,3,50,1,0\n"
+    with pytest.raises(InputError, match="'circuits' may decide the flows"):
+        load_case(written(tmp_path, FILES | {"lines.csv": text}, **TRIANGLE))
+    lines = {"file": "lines.csv", "columns": {"capacity": {"column": "capacity", "times": "circuits"}}}
+    assert cost(written(tmp_path, {}, **TRIANGLE | {"lines": lines})) == 30 * 10 + 70 * 50
+
+
+def test_nodes_and_lines_in_one_workbook(tmp_path):
+    sheets = {"Nodes": [["name"], [1], [3]], "Lines": [["name", "from", "to", "capacity"], ["a", 1, 3, 30]]}
+    keys = TRIANGLE | {"nodes": "grid.xlsx", "lines": "grid.xlsx"}
+    assert cost(written(tmp_path, {"grid.xlsx": workbook(sheets)}, **keys)) == 30 * 10 + 70 * 50
+
+
+SMALL = {  # The line carries 40, 20 and 40 MW. The generator `time` gives 10 MW for nothing in the first snapshot.
+    "grid/buses.csv": "name\nA\nB\n",
+    "grid/generators.csv": "name,bus,p_nom,marginal_cost\nG,A,100,10\nH,B,100,50\ntime,B,10,0\n",
+    "grid/generators-p_max_pu.csv": ",time\n0,1\n1,0\n2,0\n",
+    "grid/lines.csv": "name,bus0,bus1,s_nom,x\nL,A,B,40,1\n",
+    "grid/lines-s_max_pu.csv": ",L\n0,1\n1,0.5\n2,1\n",
+    "grid/loads.csv": "name,bus\nD,B\n",
+    "grid/loads-p_set.csv": ",D\n0,70\n1,30\n2,90\n",
+    "grid/snapshots.csv": ",snapshot\n0,0\n1,1\n2,2\n",
+}
+
+
+@pytest.mark.parametrize("names", [("night", "day", "peak"), "123", [f"2025-01-01 0{hour}:00:00" for hour in range(3)]])
+def test_older_exports_name_the_rows(tmp_path, names):
+    files = {
+        "grid/snapshots.csv": "name,weightings\n{},1\n{},1\n{},1\n".format(*names),
+        "grid/loads-p_set.csv": "name,D\n{1},30\n{0},70\n{2},90\n".format(*names),
+    }
+    assert cost(written(tmp_path, SMALL | files, nodes=[], network="grid")) == pytest.approx(1400 + 700 + 2900)
+
+
+@pytest.mark.parametrize(
+    ("settings", "total"),
+    [({"lines.L.capacity": 100}, 600 + 300 + 900), ({"periods.count": 2}, 2100), ({"periods.minutes": 15}, 5000)],
+)
+def test_the_case_changes_a_networks_series(tmp_path, settings, total):
+    assert cost(written(tmp_path, SMALL, nodes=[], network="grid"), settings=settings) == pytest.approx(total)
 
 
 def random_network(seed):

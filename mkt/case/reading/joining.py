@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from mkt.case.reading.grid import GridTables
+from mkt.case.reading.grid import GridTables, line_changes
 from mkt.case.reading.network import NetworkFile
 from mkt.case.reading.plants import Plants, likely_slips, read_lists
 from mkt.case.reading.pypsa import with_implied, with_network
@@ -58,7 +58,7 @@ class Joining:
         if "matpower" in written.model_fields_set and written.matpower != type(written.matpower)():
             raise self.source.error([Mistake(("matpower",), "goes with a MATPOWER file. Remove it.")])
         export = NetworkExport(path, self.dialect)
-        case, self._lists = with_network(case, export, self.source)
+        case, self._lists = with_network(case, export, self.source, line_changes(written))
         self._record(export.tables)
         if export.unmodelled:
             self.notes.append(

@@ -1,6 +1,7 @@
 """A PyPSA network as a case's nodes, lines, plant lists, demand, series and periods."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +21,14 @@ from mkt.inputs.series.column import MINUTE, Column
 from mkt.inputs.span import iso
 
 
-def with_network(case: Case, export: NetworkExport, source: Source) -> tuple[Case, list[PlantList]]:
-    """The lists are still to be merged."""
+def with_network(
+    case: Case, export: NetworkExport, source: Source, changes: Mapping[str, Line]
+) -> tuple[Case, list[PlantList]]:
+    """The lists are still to be merged, and the case's `changes` of lines to be made."""
     if "buses" not in export:
         raise InputError(f"{export.path}: there is no table of buses in it. Name a folder that PyPSA has exported.")
+    if case.timing.count or case.timing.minutes:
+        export.snapshots = export.snapshots.dated(case.timing.start)
     parts = {
         kind: export.components(kind)
         for kind in ("buses", "loads", *units.LISTS, "stores", "lines", "transformers", "links")
@@ -41,6 +46,9 @@ def with_network(case: Case, export: NetworkExport, source: Source) -> tuple[Cas
         ("lines", name, end): place for name, place in rows.pop("place").items() for end in ("from", "to")
     }
     lines = {name: Line.model_construct(**row.dropna()) for name, row in rows.iterrows()}
+    for kind, key in (("line_capacity", "capacity"), ("reverse_capacity", "reverse_capacity")):
+        own = {name for name, change in changes.items() if key in change.model_fields_set}
+        series[kind] = {name: one for name, one in series[kind].items() if name not in own}
     steady, series["demand"] = _loads(parts["loads"], case)
     case = with_implied(case.with_keys(lines=lines, demand=steady | case.demand), series)
 
@@ -50,7 +58,7 @@ def with_network(case: Case, export: NetworkExport, source: Source) -> tuple[Cas
             stores if kind == "stores" else units.list_of(parts[kind]), export, kind, taken
         )
         taken |= {folded(plant.name) for plant in found.plants}
-        case, lists = with_implied(case, series), [*lists, *with_owners([found], None)]
+        case, lists = with_implied(case, series), [*lists, *with_owners([found], None, case.named_firms)]
     for name in ("global_constraints", "processes"):
         if table := export.table(name):
             export.unmodelled.append(f"{name.replace('_', ' ')}, which are left out: {len(table.frame):,}")

@@ -41,36 +41,39 @@ def stores_of(stores: Components, links: Components, used: pd.Series) -> tuple[P
     """
     stores.name_ignored()
     stores.name_varying()
-    start, end, buses = links.buses("bus0"), links.buses("bus1"), stores.buses("bus")
-    left, gone, plants = pd.Series(True, index=links.names.index), [], []
-    for line, row in stores.numbers.iterrows():
-        energy, floor, bus = (
-            row["e_nom"] * (row["e_max_pu"] - row["e_min_pu"]),
-            row["e_nom"] * row["e_min_pu"],
-            buses[line],
-        )
-        keys = {"node": bus, "capacity": energy / SHORTEST_PERIOD, "cost": 0.0}
+    numbers, buses = stores.numbers, stores.buses("bus")
+    floor = numbers["e_nom"] * numbers["e_min_pu"]
+    stores.name((numbers["e_cyclic"] == 0) & (numbers["e_initial"] < floor), "taken to start at their e_min_pu")
+    pairs, plants = _links_of_stores(links, set(buses[~buses.duplicated(keep=False)]) - set(used)), []
+    for line, row in numbers.iterrows():
+        energy = row["e_nom"] * (row["e_max_pu"] - row["e_min_pu"])
+        keys = {"node": buses[line], "capacity": energy / SHORTEST_PERIOD, "cost": 0.0}
         storage = {"energy": energy, "charge": energy / SHORTEST_PERIOD, "charge_efficiency": 1.0}
-        storage |= (
-            {"cyclic": True} if row["e_cyclic"] else {"initial": max(row["e_initial"] - floor, 0.0), "final": 0.0}
-        )
-        into, out = links.numbers[end == bus], links.numbers[start == bus]
-        alone = len(into) == len(out) == (buses == bus).sum() == 1 and bus not in set(used)
-        if (
-            alone
-            and start[into.index[0]] == end[out.index[0]]
-            and not (into["p_min_pu"].any() or out["p_min_pu"].any())
-        ):
-            charger, discharger = into.iloc[0], out.iloc[0]
-            keys = {"node": end[out.index[0]], "cost": discharger["marginal_cost"] / discharger["efficiency"]}
+        first = {"initial": max(row["e_initial"] - floor[line], 0.0), "final": 0.0}
+        storage |= {"cyclic": True} if row["e_cyclic"] else first
+        if buses[line] in pairs:
+            into, out, node = pairs[buses[line]]
+            charger, discharger = links.numbers.loc[into], links.numbers.loc[out]
+            keys = {"node": node, "cost": discharger["marginal_cost"] / discharger["efficiency"]}
             keys["capacity"] = discharger["p_nom"] * discharger["p_max_pu"] * discharger["efficiency"]
             storage |= {"charge": charger["p_nom"] * charger["p_max_pu"], "charge_efficiency": charger["efficiency"]}
             storage["discharge_efficiency"] = discharger["efficiency"]
-            links.name((end == bus) & (links.numbers["marginal_cost"] != 0), "read without their marginal_cost")
-            left &= (start != bus) & (end != bus)
-            gone.append(bus)
         plants.append(Plant(stores.names[line], line, keys, storage, is_store=True))
+    gone = list(pairs)
+    charging = links.buses("bus1").isin(gone)
+    left = ~(charging | links.buses("bus0").isin(gone))
+    links.name(charging & (links.numbers["marginal_cost"] != 0), "read without their marginal_cost")
+    for column in ("p_max_pu", "p_min_pu") if gone else ():
+        links.name(~left & links.names.isin(links.varying(column)), f"read without their series of {column}")
     return PlantList(stores.table, plants, {}, stores.inactive), left, gone
+
+
+def _links_of_stores(links: Components, buses: set[str]) -> dict[str, tuple[int, int, str]]:
+    """For each bus that has only a one-way link to it and one back: their lines, and the bus at their other end."""
+    start, end, one_way = links.buses("bus0"), links.buses("bus1"), links.numbers["p_min_pu"] == 0
+    into, out = ({bus: line for line, bus in at[~at.duplicated(keep=False) & one_way].items()} for at in (end, start))
+    paired = (bus for bus in into if bus in buses and bus in out and start[into[bus]] == end[out[bus]])
+    return {bus: (into[bus], out[bus], end[out[bus]]) for bus in paired}
 
 
 def refuse_other_sectors(links: Components, among: pd.Series, buses: Components) -> None:
