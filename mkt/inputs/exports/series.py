@@ -91,7 +91,8 @@ class Resampler:
                 table.fail(line, "time", problem)
         for column, name in names.items():
             if not (unit := (units or {}).get(column) or unit_of(column, name.quantity)):
-                raise InputError(f"{table.path}: the unit of '{column}' is not known. Give prices per MWh or per kWh.")
+                fix = "Give prices per MWh or per kWh, and volumes in MW or MWh."
+                raise InputError(f"{table.path}: the unit of '{column}' is not known. {fix}")
             converted = unit.convert(values[column][times.index], lengths)
             if name.quantity in REQUIRED and not keep_zeros and (zero := converted == 0).any():
                 self._zeros[name] += int(zero.sum())

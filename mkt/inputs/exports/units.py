@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mkt.inputs.history import PRICES
+from mkt.inputs.units import FLOW, PRICE, units_in
 
-PREFIXES = {"k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-SIGNS = {"€": "EUR", "euro": "EUR", "£": "GBP", "?": "", "currency": ""}  # Latin-1 turns € into ?
 HUNDREDTHS = {"cent": "EUR", "ct": "EUR", "c€": "EUR", "øre": "kroner", "ore": "kroner", "öre": "SEK"}
 
 
@@ -33,24 +32,25 @@ def per_mwh(currency: str) -> WrittenUnit:
 
 def unit_of(label: str, quantity: str) -> WrittenUnit | None:
     """None if the label states a unit that is not known. One that states none is in MW, or per MWh."""
-    return _price_unit(label.casefold()) if quantity in PRICES else _volume_unit(label.casefold())
+    return _price_unit(label) if quantity in PRICES else _volume_unit(label)
 
 
-def _volume_unit(label: str) -> WrittenUnit:
-    if not (found := re.search(r"\b([kmgt])w(h(?!/h))?(?:h/h)?\b", label)):
+def _volume_unit(label: str) -> WrittenUnit | None:
+    stated = [unit for unit in units_in(label) if unit.top.kind in ("power", "energy")]
+    if not stated:
         return MW
-    prefix = found[1] if found[1] == "k" else found[1].upper()
-    return WrittenUnit(f"{prefix}W{found[2] or ''}", PREFIXES[found[1]], energy=bool(found[2]))
+    unit = stated[0]
+    return WrittenUnit(unit.written, unit.size, energy=unit.by_row) if FLOW.takes(unit) else None
 
 
 def _price_unit(label: str) -> WrittenUnit | None:
-    if not (found := re.search(r"([^\s(\[]+) ?/ ?([km])wh\b", label)):
-        bare = re.search(r"[(\[]([a-z]{3})[)\]]", label)
-        return None if re.search(r"[kmgt]wh", label) else per_mwh(bare[1].upper()) if bare else UNSTATED_PRICE
-    money, per, factor = found[1], "kWh" if found[2] == "k" else "MWh", 1 / PREFIXES[found[2]]
-    if money in HUNDREDTHS:
-        return WrittenUnit(f"{money}/{per}", factor / 100, HUNDREDTHS[money])
-    if money not in SIGNS and not re.fullmatch("[a-z]{3}", money):
+    stated = [unit for unit in units_in(label) if "energy" in unit.kinds]
+    if not stated:
+        bare = re.search(r"[(\[]([A-Za-z]{3})[)\]]", label)
+        return per_mwh(bare[1].upper()) if bare else UNSTATED_PRICE
+    if not PRICE.takes(unit := stated[0]):
         return None
-    currency = SIGNS.get(money, money.upper())
-    return WrittenUnit(f"{currency}/{per}" if currency else f"per {per}", factor, currency)
+    money, per = re.split(r"[\s/]", unit.written.casefold())[0], "kWh" if unit.bottom.size < 1 else "MWh"
+    if unit.top.size != 1 or unit.bottom.size > 1:
+        return WrittenUnit(unit.written, unit.size, HUNDREDTHS.get(money, ""))
+    return WrittenUnit(f"{unit.currency}/{per}" if unit.currency else f"per {per}", unit.size, unit.currency)
