@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -95,9 +96,10 @@ def meets(table: Table, column: str, requirement: Requirement) -> pd.Series:
 
 def _comparable(word: str) -> str | float:
     """2020 is 2020.0, `yes` is `true`, and `In Betrieb` is `in Betrieb`."""
+    word = folded(normalize("NFKC", word)).rstrip(".")
     if re.fullmatch(r"-?(0|[1-9]\d{0,14})([.,]\d+)?", word):
         return float(word.replace(",", "."))
-    return float(TRUTH[folded(word)]) if folded(word) in ("true", "false", "yes", "no") else folded(word)
+    return float(TRUTH[word]) if word in ("true", "false", "yes", "no") else word
 
 
 def _beside(table: Table, column: str, end: str) -> tuple[pd.Series, Any]:

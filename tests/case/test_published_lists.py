@@ -226,6 +226,7 @@ def test_a_unit_that_stands_elsewhere(tmp_path, header, cells, capacity):
     [
         ("0.50", "2", 0.5),
         ("yes", "no", True),
+        ("Operating.", "shut", "operating"),
         ("2020", "2031-03-01", {"to": 2025}),
         ("2024-12-31 10:00", "2031", {"to": "2024-12-31"}),
     ],

@@ -47,6 +47,7 @@ LAYOUTS = {
         "Settlement date,Settlement period,A", lambda h, v: f"2025-01-15,{h + 1},{100 + h // 2}", range(48)
     ),
     "long": lines("time,name,value", lambda h, v: f"{DAY[h]},A,{v}"),
+    "long, in two spellings": lines("time,name,value", lambda h, v: f"{DAY[h]},{'Aa'[h % 2]},{v}"),
     "long, in GW": lines("time,Area,Load (GW),source", lambda h, v: f"{DAY[h]},a,{v / 1000},meter"),
     "a column an hour": "date,"
     + ",".join(f"H{h + 1}" for h in HOURS)

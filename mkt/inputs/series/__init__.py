@@ -8,6 +8,7 @@ import pandas as pd
 
 from mkt.errors import InputError
 from mkt.inputs.cells import Dialect
+from mkt.inputs.names import folded
 from mkt.inputs.reader import picked_unit, place_in, refuse_empty_choice, with_conditions, with_unit
 from mkt.inputs.selection import Selection
 from mkt.inputs.series import layouts
@@ -75,7 +76,7 @@ def series_of(
         others, unit = [value], None if pick.unit else unit
     elif name:
         others, name = _values_beside(table, name, others, picked="name" in picked)
-    table, names = _in_unit(table, others, unit), table.names(name, "series") if name else None
+    table, names = _in_unit(table, others, unit), _names(table, name, list(parts.values())) if name else None
     times, used = layouts.starts(table, parts, names)
     spare = [column for column in parts.values() if column not in used and names is None]
     table = replace(table.zoned_by(*used), picked=frozenset(spare))  # such a column is a name only if the case has it
@@ -103,6 +104,17 @@ def _column_of_names(table: Table, when: list[str], others: list[str]) -> str | 
                 return best
     has_value = any(map(_is_value, others))
     return next((one for one in called if (one in texts and table.filled(one).any()) or has_value), None)
+
+
+def _names(table: Table, column: str, when: list[str]) -> pd.Series:
+    """Spellings that differ in letter case are one name, unless they have rows for the same time."""
+    names = table.names(column, "series")
+    first = {folded(name): name for name in reversed(names.unique())}
+    if len(first) == names.nunique():
+        return names
+    joined = names.map(folded).map(first)
+    repeats = [table.frame[when].assign(**{column: one}).duplicated().sum() for one in (names, joined)]
+    return joined if repeats[0] == repeats[1] else names
 
 
 def _is_value(column: str) -> bool:
