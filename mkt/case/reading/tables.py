@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mkt.case.reading.source import Key
-from mkt.case.schema.tables import ColumnPick, Range, TableFile
+from mkt.case.schema.tables import ColumnPick, RowRange, TableFile
 from mkt.inputs.selection import Between, Pick, Requirement, Selection
 
 Locate = Callable[[Key, str], Path]  # finds a file that a key of the case names
@@ -37,7 +37,7 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
-def _requirement(allowed: str | tuple[str, ...] | Range) -> Requirement:
-    if isinstance(allowed, Range):
+def _requirement(allowed: str | tuple[str, ...] | RowRange) -> Requirement:
+    if isinstance(allowed, RowRange):
         return Between(allowed.low, allowed.high, bool(allowed.empty))
     return allowed if isinstance(allowed, tuple) else (allowed,)

@@ -32,7 +32,7 @@ class ColumnPick(Section):
     """What an empty cell is taken to hold."""
 
 
-class Range(Section):
+class RowRange(Section):
     low: Name | None = Field(None, alias="from")
     """The least number, year or date, included."""
     high: Name | None = Field(None, alias="to")
@@ -47,7 +47,7 @@ Picked = Annotated[
     Discriminator(lambda value: KEYS if form(value) == KEYS else ONE),
 ]
 Allowed = Annotated[
-    Annotated[Text, Tag(ONE)] | Annotated[tuple[Text, ...], Tag(LIST)] | Annotated[Range, Tag(KEYS)],
+    Annotated[Text, Tag(ONE)] | Annotated[tuple[Text, ...], Tag(LIST)] | Annotated[RowRange, Tag(KEYS)],
     Discriminator(form),
 ]
 
