@@ -141,3 +141,20 @@ def _least_squares(bounds: Program, point: Floats, directions: Floats, sizes: Fl
     if not left[-1] < 0:
         raise SolverError("The equal offers could not be shared out.")
     return np.asarray(point + directions @ (best - scale * linalg.solve_triangular(triangle, left[:-1] / left[-1])))
+
+
+def nearest(program: Program, columns: Ints, target: Floats, *objectives: Floats) -> Floats:
+    """The feasible point with the least Σ |x − target| over some columns. Further objectives break its ties in turn."""
+    count, width = len(columns), len(program.cost)
+    picked, one = sparse.eye_array(width, format="csr")[columns], sparse.eye_array(count)
+    solver = Solver(
+        Program(
+            sparse.block_array([[program.matrix, None, None], [picked, -one, one]], format="csc"),
+            np.append(np.zeros(width), np.ones(2 * count)),
+            np.append(program.lower, np.zeros(2 * count)),
+            np.append(program.upper, np.full(2 * count, np.inf)),
+            np.append(program.row_lower, target),
+            np.append(program.row_upper, target),
+        )
+    )
+    return solver.break_ties(solver.solve(), *(np.pad(cost, (0, 2 * count)) for cost in objectives)).point[:width]

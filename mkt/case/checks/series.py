@@ -27,10 +27,15 @@ def problems(case: Case, units: list[MergedUnit]) -> Mistakes:
         names, seen, shared = Names(known), dict[str, str](), Names(groups_of(case, kind, units))
         for label, entry in series.entries(kind).items():
             key, name = ("series", kind, label), folded(label) if kind == "fuel_prices" else names.find(label)
-            name = name or (None if isinstance(entry, float) else shared.find(label))
+            group = None if name else shared.find(label)
+            name = name or group
             listed = isinstance(entry, float | tuple)
             if name is None:
                 yield from refers(key, label, known, what, ("nodes",), ("units", label))
+            elif group and isinstance(entry, float):
+                yield Mistake(
+                    key, f"'{group}' stands for several {what}s, and only a list or a table can. Name each one."
+                )
             elif seen.setdefault(name, label) != label:
                 yield Mistake(key, f"'{seen[name]}' is the same name. Remove one.")
             elif listed and entry == ():

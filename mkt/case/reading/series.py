@@ -239,9 +239,10 @@ class SeriesReader:
             fix = "Give them weights, or a column `weight` in the table of nodes."
             raise self._error(("series", kind), f"'{label}' is a zone, and nothing says how its nodes share it. {fix}")
         shares = zip(members, weights / weights.sum(), strict=True)
-        if isinstance(entry, tuple):
-            return {node: tuple(np.ravel(entry) * share) for node, share in shares}
-        return {node: entry.times(share) if isinstance(entry, Column) else entry * share for node, share in shares}
+        return {
+            node: entry.times(share) if isinstance(entry, Column) else tuple(np.ravel(entry) * share)
+            for node, share in shares
+        }
 
     def _check_prices(self, entries: dict[str, Entry]) -> None:
         where, spare = (

@@ -40,7 +40,7 @@ class StageAuction:
         programs = block.programs(
             {stage: with_bids(at_cost[stage], bids[stage]) for stage in self.stages}, situation, schedule
         )
-        ties, reach = TieOrder.of(block, at_cost, bids, situation), system.reach(situation.scenarios)
+        ties, reach = TieOrder.of(block, at_cost, bids, situation, schedule), system.reach(situation.scenarios)
         prices, width, height = (
             block.place(block.of(block.rows, *PRICE_ROWS)),
             len(block.section.columns),

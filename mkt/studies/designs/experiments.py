@@ -11,24 +11,14 @@ from mkt.formulation.stages import Stage
 from mkt.inputs.series.column import Times
 from mkt.market.designs import Design
 from mkt.market.lines import Lines
-from mkt.market.parts import Scenarios
 from mkt.market.sequence.situation import Situation
 from mkt.market.sequence.staged import StagedDesign
 from mkt.market.sequence.zones import DerivedDomain, FlowDomain, Zoning
 from mkt.market.system import System
 from mkt.play.sequence.experiment import Experiment
 from mkt.play.sequence.strategic import objection
-from mkt.scenarios.past import Past
 from mkt.studies.designs.plans import DesignPlan
 from mkt.studies.ownership import forward_shares
-
-
-def situation_of(
-    system: System, scenarios: Scenarios, positions: Ints, past: Past | None, labels: list[str]
-) -> Situation:
-    """Of some periods. Only a history tells the forecast from the demand."""
-    known = replace(Situation.of(system, scenarios, positions), labels=tuple(labels))
-    return replace(known, forecast=past.forecast[positions], realised=past.realised(positions)) if past else known
 
 
 def staged(plan: DesignPlan, system: System, positions: Ints, times: Times | None) -> StagedDesign:

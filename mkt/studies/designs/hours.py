@@ -10,12 +10,11 @@ import numpy as np
 from mkt.arrays import Ints
 from mkt.errors import InputError
 from mkt.market.sequence.auction import Found
-from mkt.market.sequence.situation import Situation
 from mkt.market.timeline import Timeline
-from mkt.play.rolling import Rolling, stretch_of, window_of
+from mkt.play.rolling import Rolling, window_of
 from mkt.play.sequence.experiment import Experiment, Player, some, stacked
+from mkt.play.sequence.situations import believed, real_situation
 from mkt.scenarios.past import Past
-from mkt.studies.designs.experiments import situation_of
 
 Played = tuple[Ints, Found | str]  # some positions, and what was found there or why nothing was
 
@@ -36,32 +35,11 @@ class HistoryPlayer:
             return np.array_equal(saved["positions"], self.batches[batch])
 
 
-def real_situation(timeline: Timeline, past: Past, positions: Ints) -> Situation:
-    system = stretch_of(timeline, positions)
-    scenarios = system.facing(np.ones(len(positions)), past.demand[positions], past.imbalance[positions])
-    labels = [f"the period from {past.start_of(position)}" for position in positions.tolist()]
-    return situation_of(system, scenarios, positions, past, labels)
-
-
-def _believed(timeline: Timeline, past: Past, real: Situation) -> Situation:
-    """A period's scenarios are its forecast with the past's errors. Periods that stores link have only the forecast."""
-    if len(real.system.stores):
-        return real.as_forecast()
-    system, (probability, errors, imbalances) = timeline.at(int(real.periods[0])), past.outlook(int(real.periods[0]))
-    scenarios = system.facing(probability, real.forecast + errors, imbalances)
-    realised = scenarios.demand + imbalances * (past.demand is past.forecast)
-    rows = np.zeros(len(probability), dtype=int)
-    labels = (f"a scenario of {real.labels[0]}",) * len(probability)
-    return Situation(
-        system, scenarios, real.forecast[rows], realised, real.periods[rows], uncertain=True, labels=labels
-    )
-
-
 def _played(shared: HistoryPlayer, number: int, positions: Ints) -> Found:
     timeline, past, player = shared.timelines[number], shared.past, Player(shared.experiments[number])
     real, beliefs = (
         real_situation(timeline, past, positions),
-        (lambda seen: _believed(timeline, past, seen)) if past.learns else None,
+        (lambda seen: believed(timeline, past, seen)) if past.learns else None,
     )
     if not shared.rolling:
         return player.play(real, beliefs)

@@ -12,11 +12,12 @@ from mkt.inputs.cells import Dialect
 from mkt.market.sequence.situation import Situation
 from mkt.market.sequence.staged import StagedDesign
 from mkt.play.sequence.experiment import Experiment, Player
+from mkt.play.sequence.situations import situation_of
 from mkt.play.tables.of_sequence import SequenceLedger
 from mkt.results.result import Result
 from mkt.results.tables import Tables, by_design, long_table
 from mkt.results.terminal import figure
-from mkt.studies.designs.experiments import experiment_of, situation_of, staged
+from mkt.studies.designs.experiments import experiment_of, staged
 from mkt.studies.designs.plans import DesignPlan
 from mkt.studies.designs.results import describe, for_length, grouped, remarks, summary_of
 from mkt.studies.market import CaseMarket, market_of
@@ -40,7 +41,8 @@ def setting(plan: DesignPlan, market: CaseMarket) -> tuple[StagedDesign, Situati
         situation = situation_of(market.system, market.scenarios, horizon.positions, horizon.past, labels)
     else:
         situation = replace(Situation.of(market.system, market.scenarios), labels=tuple(labels))
-    return staged(plan, market.system, situation.periods, horizon.times if horizon else None), situation
+    steady = horizon.needs.timeline.system if horizon else market.system
+    return staged(plan, steady, situation.periods, horizon.times if horizon else None), situation
 
 
 def run(file: CaseFile, plans: tuple[DesignPlan, ...], options: Options) -> Result:

@@ -19,10 +19,11 @@ from mkt.market.sequence.auction import Found
 from mkt.market.sequence.situation import Situation
 from mkt.market.system import System
 from mkt.play.sequence.experiment import Experiment, Player, some, stacked
+from mkt.play.sequence.situations import situation_of
 from mkt.play.sequence.strategic import objection
 from mkt.results.tables import long_table
 from mkt.scenarios.past import Past
-from mkt.studies.designs.experiments import experiment_of, refuse_limits, situation_of, staged
+from mkt.studies.designs.experiments import experiment_of, refuse_limits, staged
 from mkt.studies.designs.plans import DesignPlan, plan_of
 from mkt.studies.designs.results import FLATTERED
 from mkt.studies.options import Options

@@ -15,12 +15,13 @@ from mkt.execution.workers import LOST
 from mkt.inputs.span import Span
 from mkt.market.sequence.auction import Found
 from mkt.play.sequence.experiment import some, stacked
+from mkt.play.sequence.situations import real_situation
 from mkt.play.tables.of_sequence import SequenceLedger
 from mkt.results.growing import GrowingTables
 from mkt.results.result import Result
 from mkt.results.tables import RATES, Tables, by_design, long_table
 from mkt.studies.designs.experiments import experiment_of, staged
-from mkt.studies.designs.hours import HistoryPlayer, play_batch, real_situation, unpacked
+from mkt.studies.designs.hours import HistoryPlayer, play_batch, unpacked
 from mkt.studies.designs.plans import Chosen, chosen_designs
 from mkt.studies.designs.results import describe, for_length, grouped, remarks, summary_of, together
 from mkt.studies.options import Options
