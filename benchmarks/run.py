@@ -13,6 +13,7 @@ from pathlib import Path
 import main_job
 import many_workers
 import methods
+import real_grid
 import real_market
 import release
 import shortcuts
@@ -41,6 +42,7 @@ SECTIONS = {
     "hours": main_job.thousand_hours,
     "scaling": main_job.scaling,
     "competitive": main_job.competitive_hours,
+    "grid": real_grid.german_grid,
     "germany": real_market.german_year,
     "stores": real_market.german_stores,
     "italy": real_market.italy,

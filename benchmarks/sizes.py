@@ -24,11 +24,13 @@ class Sizes:
     grids: int = 6
     starts: int = 5  # of `mkt run nordic`
     wider: int = 5  # times the hours, to meet the rare hard ones
+    grid_hours: int = 168
+    grid_day: int = 24
 
 
 FULL = Sizes()
 SIZES = {
     "full": FULL,
     "quick": replace(FULL, hours=200, year=2000, german=200, rivals_hours=2, starts=3),
-    "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, 2, 1, 1.0, 4, 2, 1, 2),
+    "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, 2, 1, 1.0, 4, 2, 1, 2, 2, 2),
 }

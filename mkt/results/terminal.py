@@ -27,7 +27,8 @@ SWEPT_METRICS = 5
 MOST_CAUSES = 4
 PIPED_WIDTH = 240
 NOT_PROVEN = "not proven"
-MEANS = "Means per hour; profit_bound and gap are those of planned_profit"
+MEANS = "Means per hour"
+PLANNED = "; profit_bound and gap are those of planned_profit"
 FINE = (
     "gap",
     "pivotal",
@@ -240,7 +241,9 @@ def _sections(result: "Result") -> Iterator[TitledTable]:
         yield "In all", result.summary.reset_index()
     else:
         title = "Totals over the periods" if "periods" in result.tables else "Designs"
-        yield MEANS if result.command == "simulate" else title, result.summary.reset_index()
+        if result.command == "simulate":
+            title = MEANS + (PLANNED if "profit_bound" in result.summary.index else "")
+        yield title, result.summary.reset_index()
     if own_designs(result):
         yield from _of_sequences(result)
         return

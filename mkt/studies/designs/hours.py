@@ -16,7 +16,7 @@ from mkt.play.sequence.experiment import Experiment, Player, some, stacked
 from mkt.play.sequence.situations import believed, real_situation
 from mkt.scenarios.past import Past
 
-Played = tuple[Ints, Found | str]  # some positions, and what was found there or why nothing was
+PlayedPeriods = tuple[Ints, Found | str]  # some positions, and what was found there or why nothing was
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def _played(shared: HistoryPlayer, number: int, positions: Ints) -> Found:
     return stacked(days)
 
 
-def _salvaged(shared: HistoryPlayer, number: int, positions: Ints) -> list[Played]:
+def _salvaged(shared: HistoryPlayer, number: int, positions: Ints) -> list[PlayedPeriods]:
     """A failure is narrowed down to its period, so that the rest is kept."""
     started = time.perf_counter()
     try:
@@ -79,14 +79,14 @@ def play_batch(shared: HistoryPlayer, batch: int) -> bytes:
     return content.getvalue()
 
 
-def unpacked(content: bytes) -> dict[int, list[Played]]:
+def unpacked(content: bytes) -> dict[int, list[PlayedPeriods]]:
     """By the experiment's number."""
     parts: dict[tuple[int, str], Found] = {}
     with np.load(io.BytesIO(content), allow_pickle=False) as saved:
         for name in (name for name in saved.files if name != "positions"):
             number, part, key = name.split(" ", 2)
             parts.setdefault((int(number), part), {})[key] = saved[name]
-    played: dict[int, list[Played]] = {}
+    played: dict[int, list[PlayedPeriods]] = {}
     for (experiment, _), found in parts.items():
         positions = found.pop("positions").astype(int)
         played.setdefault(experiment, []).append((positions, str(found["error"]) if "error" in found else found))

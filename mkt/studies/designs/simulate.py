@@ -38,8 +38,9 @@ FIRST_BATCH = 10**12  # keeps these checkpoints apart from those of the built-in
 DAY = 24  # periods in a batch, at most
 BELIEFS = (
     "the first offers rest on the forecast and on its past errors, with the rivals' costs known. Later offers know the "
-    "period. So a gain can be negative, and profit_bound bounds only planned_profit."
+    "period. So a gain can be negative."
 )
+PLAN_ONLY = "profit_bound bounds only planned_profit."
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def prepare(file: CaseFile, options: Options, hours: int | str | None, history: 
         experiments.append(experiment_of(plan, market, first, robust=year.simulator.search.robust))
         timelines.append(timeline)
         notes[plan.name] = remarks(plan, experiments[-1], timeline.system, imbalance=imbalance)
-        notes[plan.name] += [BELIEFS] * (plan.conduct != "at_cost")
+        notes[plan.name] += {"at_cost": [], "anticipating": [BELIEFS], "strategic": [BELIEFS, PLAN_ONLY]}[plan.conduct]
         notes[plan.name] += traps.missing_regulation(timeline.system, past.imbalance[positions]) if plan.usual else []
     days = np.split(positions, 1 + np.flatnonzero(np.diff(positions // DAY)))
     batches = {

@@ -227,33 +227,17 @@ def test_under_pay_as_bid_the_offer_that_expects_most_can_leave_a_cheap_plant_id
     assert run(case).summary.loc["day_ahead_payment", "wise"] == approx(50 * (0.7 * 100 + 0.3 * 200))
 
 
-def test_a_gamer_loses_in_the_scenario_in_which_the_line_has_room():
-    scenarios = {"full": {"probability": 0.9}, "free": {"probability": 0.1, "imbalance": {"north": 150}}}
+def test_a_gamer_loses_in_the_scenario_in_which_the_line_is_full_the_other_way():
     case = two_nodes(
-        scenarios=scenarios,
+        demand={"south": 150},
+        scenarios={"windy": {"probability": 0.9}, "short": {"probability": 0.1, "imbalance": {"north": 195}}},
         designs={"gamed": design("anticipating", day_ahead={"grid": "single"}, redispatch=REDISPATCH)},
     )
-    case["units"] |= {
-        "oil": {"node": "north", "capacity": 10, "cost": 90},
-        "gas": {"node": "south", "capacity": 200, "cost": 50},
-    }
-    case["demand"] = {"south": 150}
-    result = run(case)
-    # The north expects 0.9 × 10 + 0.1 × 50 = 14 and the south 50, which sets the price. Oil sells at 50 and buys back.
-    profits = result["profits"].query("firm == 'oil'").groupby("scenario")["profit"].sum()
-    assert profits.to_dict() == approx({"full": 10 * (50 - 10), "free": 0})
-    case["units"]["gas"]["cost"] = 15
-    case["scenarios"]["free"]["imbalance"]["north"] = 195
-    # Now the north's price is 10 or 90, so it offers at 18, and the south's 200 MW at 15 leave it nothing to sell.
-    case["demand"] = {"south": 230}
-    case["scenarios"]["full"]["imbalance"] = {"south": 0}
-    losses = run(case)["profits"].groupby(["firm", "scenario"])["profit"].sum()
-    at_cost = (
-        run(case, settings={"designs.gamed.conduct": "at_cost"})["profits"]
-        .groupby(["firm", "scenario"])["profit"]
-        .sum()
-    )
-    assert (losses < at_cost - 1).any()
+    case["units"]["oil"] = {"node": "north", "capacity": 10, "cost": 90}
+    case["units"]["gas"]["capacity"] = 300
+    # The north's price will be 10 or 90, so oil offers at 18, and sells its 10 MW at the south's 50.
+    profits = run(case)["profits"].query("firm == 'oil'").groupby("scenario")["profit"].sum()
+    assert profits.to_dict() == approx({"windy": 10 * (50 - 10), "short": 10 * (50 - 90)})
 
 
 def test_a_design_changes_only_the_rules_that_it_gives():
