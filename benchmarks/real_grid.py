@@ -25,7 +25,8 @@ def german_grid(bench: Bench) -> str:
     figures = runs[week].result.summary["nodal"]
     cost = figures["production_cost"] + CAP * figures["unserved_energy"]
     solving = [run.result.record["timings"]["nodal"] for run in runs.values()]
-    return f"""{table(["Work", "Seconds", "MB"], [(name, run.time, f"{run.megabytes:,.0f}") for name, run in rows.items()])}
+    shown = [(name, run.time, f"{run.megabytes:,.0f}") for name, run in rows.items()]
+    return f"""{table(["Work", "Seconds", "MB"], shown)}
 
 PyPSA takes {theirs.seconds / runs[week].seconds:.1f} times as long, and the two costs differ by \
 {abs(cost / their_cost - 1):.0e} of their size.

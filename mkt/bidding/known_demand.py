@@ -62,10 +62,8 @@ class KnownDemand:
         self, system: System, scenarios: Scenarios, shares: Floats | None = None, price: Floats | None = None
     ) -> None:
         self.system, self.scenarios, self.bids = system, scenarios, system.at_cost
-        self.auction, self._empty = (
-            Auction(system, STAGES[:1], scenarios),
-            np.zeros((len(scenarios), system.matrices.width)),
-        )
+        self.auction = Auction(system, STAGES[:1], scenarios)
+        self._empty = np.zeros((len(scenarios), system.matrices.width))
         self.schedule = self.auction.clear(self.bids, self._empty, route=False)
         self.price, self._low, _ = self.auction.supporting(self.bids, self.schedule).choose(system.rules.price_rule)
         self._sales = settlement.sales_by_firm(system, self.schedule)

@@ -106,13 +106,11 @@ def _attempt(
         ending = "unsettled"
     seen = [bids, *(one.bids for one in rounds if ending in ("cycle", "unsettled"))]
     plays = [problem.replayed(one.of(problem.own), robust=True) for one in seen]
-    profit, price = (
-        [play.profit for play in plays],
-        [
-            float(problem.scenarios.probability @ play.price[:, problem.clearing.stage_numbers[0]].mean(axis=1))
-            for play in plays
-        ],
-    )
+    profit = [play.profit for play in plays]
+    price = [
+        float(problem.scenarios.probability @ play.price[:, problem.clearing.stage_numbers[0]].mean(axis=1))
+        for play in plays
+    ]
     return (
         Attempt(
             start,

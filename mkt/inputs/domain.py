@@ -80,10 +80,8 @@ def read_domain(
     group = pd.Series(0, index=numbers.index) if times is None else times
     order, counted = np.argsort(pd.factorize(group, sort=True)[0], kind="stable"), group.groupby(group).cumcount() + 1
     names = table.words("name").where(lambda words: words != "", counted.astype(str)).to_numpy(dtype=object)
-    factor, first = (
-        numbers.reindex(columns=list(keys.values()), fill_value=0.0),
-        np.append(0, group.groupby(group).size().cumsum()),
-    )
+    factor = numbers.reindex(columns=list(keys.values()), fill_value=0.0)
+    first = np.append(0, group.groupby(group).size().cumsum())
     distinct = None if times is None else times.dt.tz_convert(None).drop_duplicates().sort_values()
     span = (None, None) if distinct is None else (seconds(distinct.to_numpy()), ends_of(distinct))
     return DomainTable(

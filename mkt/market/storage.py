@@ -98,10 +98,8 @@ class Stores:
         least, inflow = np.zeros(shape), np.broadcast_to(self.inflow, shape)
         least[-1], known = self.last_target, inflow.copy()
         known[0] += self.initial / hours
-        level, spilled = (
-            builder.variables(shape, least / hours, self.energy / hours),
-            builder.variables(shape, 0, inflow),
-        )
+        level = builder.variables(shape, least / hours, self.energy / hours)
+        spilled = builder.variables(shape, 0, inflow)
         places = (rows, discharged), (rows, charged), (rows, spilled), (rows, level), (rows[1:], level[:-1])
         entries = [(row, weight, column) for (row, column), weight in zip(places, self.terms, strict=True)]
         builder.sums(shape, entries, known, known)

@@ -165,10 +165,8 @@ class System:
             return np.stack([by_node[..., zone == one].sum(axis=-1) for one in range(count)], axis=-1)
 
         forward = self.forward and replace(self.forward, volume=summed(self.forward.volume))
-        blocks, buyers = (
-            replace(self.blocks, node=zone[self.blocks.node]),
-            replace(self.buyers, node=zone[self.buyers.node]),
-        )
+        blocks = replace(self.blocks, node=zone[self.blocks.node])
+        buyers = replace(self.buyers, node=zone[self.buyers.node])
         system = replace(self, nodes=count, lines=lines, blocks=blocks, buyers=buyers, forward=forward, shared=shared)
         capacity = np.broadcast_to(lines.capacity, (len(scenarios), *lines.capacity.shape))
         demand, imbalance = summed(scenarios.demand), summed(scenarios.imbalance)

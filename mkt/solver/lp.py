@@ -112,10 +112,8 @@ class Solver:
 
     def start_from(self, parts: list[Statuses]) -> None:
         """The optima of the blocks that the programme starts with. The rows that link those start out slack."""
-        basis, (columns, rows) = (
-            HighsBasis(),
-            ([one for part in side for one in part] for side in zip(*parts, strict=True)),
-        )
+        basis = HighsBasis()
+        (columns, rows) = ([one for part in side for one in part] for side in zip(*parts, strict=True))
         basis.col_status = columns + [BasisStatus.kLower] * (len(self._columns) - len(columns))
         basis.row_status = rows + [BasisStatus.kBasic] * (len(self._rows) - len(rows))
         checked(self._highs.setBasis(basis), "take a basis")

@@ -32,10 +32,8 @@ def minimise(program: Program, curvature: Floats) -> Floats:
     if not len(squared):
         return Solver(program).solve().point
     chords = _with_chords(program, curvature)
-    solver, centre = (
-        Solver(chords, dual_feasibility_tolerance=GUESS_TOLERANCE),
-        np.clip(0.0, program.lower, program.upper),
-    )
+    solver = Solver(chords, dual_feasibility_tolerance=GUESS_TOLERANCE)
+    centre = np.clip(0.0, program.lower, program.upper)
     for _ in range(MOST_ROUNDS):
         solver.set_row_bounds(*(np.append(ends, centre[squared]) for ends in (program.row_lower, program.row_upper)))
         centre = solver.solve(np.append(program.cost + curvature * centre, chords.cost[size:])).point[:size]

@@ -101,10 +101,8 @@ def _line_capacity(file: CaseFile, system: System, given: list[dict[str, Floats]
     if not (forward or backward):
         return None
     backward = {name: values for name, values in forward.items() if lines[name].reverse_capacity is None} | backward
-    capacity, place = (
-        np.tile(system.lines.capacity, (len(next(iter((forward | backward).values()))), 1, 1)),
-        list(lines).index,
-    )
+    capacity = np.tile(system.lines.capacity, (len(next(iter((forward | backward).values()))), 1, 1))
+    place = list(lines).index
     for way, (kind, by_line) in enumerate(zip(BY_LINE, (forward, backward), strict=True)):
         for name, values in by_line.items():
             if (values < max(0.0, (1 - 2 * way) * lines[name].scheduled)).any():

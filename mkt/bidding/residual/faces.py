@@ -184,10 +184,8 @@ def _distinct(faces: list[tuple[float, Polygon]], tolerance: float, same_price: 
     """Without the faces whose corners all belong to another face at the same price."""
     kept, seen = [], dict[int, list[set[tuple[int, int]]]]()
     for price, corners in sorted(faces, key=lambda face: -len(face[1])):
-        keys, others = (
-            {rounded(corner, tolerance) for corner in corners},
-            seen.setdefault(round(price / same_price), []),
-        )
+        keys = {rounded(corner, tolerance) for corner in corners}
+        others = seen.setdefault(round(price / same_price), [])
         if not any(keys <= other for other in others):
             others.append(keys)
             kept.append((price, corners))

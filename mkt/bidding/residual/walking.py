@@ -48,10 +48,8 @@ def cells(problem: Problem, reach: Reach, price: Floats) -> list[list[Cell]] | N
         deadline.check()
         known = len(walk.found)
         parts = [walk.step(walkers.some(slice(at, at + AT_ONCE))) for at in range(0, len(walkers.scenario), AT_ONCE)]
-        walkers, idle = (
-            _Walkers(*map(np.concatenate, zip(*parts, strict=True))),
-            (idle + 1) * (len(walk.found) == known),
-        )
+        walkers = _Walkers(*map(np.concatenate, zip(*parts, strict=True)))
+        idle = (idle + 1) * (len(walk.found) == known)
         if idle > MOST_IDLE_ROUNDS or not np.isfinite(walkers.potential).all():
             return None
         walkers = walk.distinct(walkers)

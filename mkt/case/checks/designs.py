@@ -90,10 +90,8 @@ def _needs(case: Case, design: DesignKeys, at: Key) -> Mistakes:
 
 def _grid(case: Case, design: DesignKeys, at: Key) -> Mistakes:
     """A mistake is shown where the key stands: in the design, or in the case."""
-    own, holder = (
-        case.under(design),
-        {key: at * (getattr(design, key) is not None) for key in ("interconnectors", "domain")},
-    )
+    own = case.under(design)
+    holder = {key: at * (getattr(design, key) is not None) for key in ("interconnectors", "domain")}
     if design.zones is not None:
         yield from zone_checks.zones(design.zones, case, at)
     for name in design.knowledge:

@@ -75,11 +75,9 @@ def _nodes(buses: Components, gone: list[str]) -> pd.DataFrame:
 
 def _loads(loads: Components, case: Case) -> tuple[dict[str, float], Varying]:
     """By node, the demand that is constant and that which is not. The case's own takes their place."""
-    series, steady, varying = (
-        loads.varying("p_set"),
-        defaultdict[str, float](float),
-        defaultdict[str, list[np.ndarray]](list),
-    )
+    series = loads.varying("p_set")
+    steady = defaultdict[str, float](float)
+    varying = defaultdict[str, list[np.ndarray]](list)
     own = set(map(Names(case.nodes).find, (*case.demand, *case.over_time.entries("demand"))))
     for name, bus, value, sign in zip(
         loads.names, loads.buses("bus"), loads.numbers["p_set"], loads.numbers["sign"], strict=True

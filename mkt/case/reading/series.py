@@ -245,10 +245,8 @@ class SeriesReader:
         }
 
     def _check_prices(self, entries: dict[str, Entry]) -> None:
-        where, spare = (
-            f" in {listed(self._unpriced_in)}",
-            [name for names in self._unpriced_in.values() for name in names],
-        )
+        where = f" in {listed(self._unpriced_in)}"
+        spare = [name for names in self._unpriced_in.values() for name in names]
         needed = payers(self._units.values()).items()
         if unpriced := [Mistake(key, no_price(fuel, spare, where)) for fuel, key in needed if fuel not in entries]:
             raise self._source.error(unpriced)

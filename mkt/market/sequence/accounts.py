@@ -57,11 +57,9 @@ class Accounts:
         return found | {name: values.sum(axis=1) for name, values in final.items()} | self._levels()
 
     def _reserve(self, stage: Stage, own: Found, at_cost: StageNumbers, bids: StageBids) -> Found:
-        nothing, offers, node = (
-            np.zeros(at_cost["cost"].shape),
-            with_bids(at_cost, bids),
-            self.situation.system.blocks.node,
-        )
+        nothing = np.zeros(at_cost["cost"].shape)
+        offers = with_bids(at_cost, bids)
+        node = self.situation.system.blocks.node
         paid, held = nothing.copy(), nothing.copy()
         for way in (way for way in ("up", "down") if f"held_{way}" in own):
             price = self.prices[f"{stage.name}.price_{way}"][:, self.market.reserve_areas(stage, way)[node]]

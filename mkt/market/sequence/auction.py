@@ -41,11 +41,9 @@ class StageAuction:
             {stage: with_bids(at_cost[stage], bids[stage]) for stage in self.stages}, situation, schedule
         )
         ties, reach = TieOrder.of(block, at_cost, bids, situation, schedule), system.reach(situation.scenarios)
-        prices, width, height = (
-            block.place(block.of(block.rows, *PRICE_ROWS)),
-            len(block.section.columns),
-            len(block.kept),
-        )
+        prices = block.place(block.of(block.rows, *PRICE_ROWS))
+        width = len(block.section.columns)
+        height = len(block.kept)
         duals, ranges = np.zeros((len(situation), height)), np.zeros((2, len(situation), len(prices)))
         for rows, program in self._in_turn(programs, situation, bids):
             start = self._apart(programs, system.stores.block) if len(rows) > 1 else []
@@ -62,10 +60,8 @@ class StageAuction:
             self._certify(program, point, chosen, situation, reach)
             point = np.clip(point, program.lower, program.upper)
             schedule[np.ix_(rows, block.section.columns)] = point[: len(rows) * width].reshape(len(rows), width)
-            duals[rows], ranges[:, rows] = (
-                chosen[: len(rows) * height].reshape(-1, height),
-                np.reshape([low, high], (2, len(rows), -1)),
-            )
+            duals[rows] = chosen[: len(rows) * height].reshape(-1, height)
+            ranges[:, rows] = np.reshape([low, high], (2, len(rows), -1))
         self._refuse_short(schedule, situation)
         return self._named(duals, prices, ranges)
 
@@ -74,10 +70,8 @@ class StageAuction:
         low[:, prices], high[:, prices] = ranges
         for (stage, name), rows in self.block.rows.items():
             if name in PRICE_ROWS:
-                price, places = (
-                    f"{stage.name}.{name.replace('need', 'price').replace('balance', 'price')}",
-                    self.block.place(rows),
-                )
+                price = f"{stage.name}.{name.replace('need', 'price').replace('balance', 'price')}"
+                places = self.block.place(rows)
                 found |= {price: duals[:, places], f"{price}_low": low[:, places], f"{price}_high": high[:, places]}
             elif name == "domain":
                 found[f"{stage.name}.shadow_price"] = -duals[:, self.block.place(rows)]
@@ -116,10 +110,8 @@ class StageAuction:
     def _apart(self, programs: list[Program], stores: Ints) -> list[Statuses]:
         """Periods that stores link are solved far sooner from each one's own optimum, in which the stores are idle."""
         offers = [columns[stores] for (_, name), columns in self.block.columns.items() if name in OFFERS]
-        idle, found = (
-            np.concatenate([*offers, self.block.of(self.block.columns, "charged", "charged_more", "charged_less")]),
-            [],
-        )
+        idle = np.concatenate([*offers, self.block.of(self.block.columns, "charged", "charged_more", "charged_less")])
+        found = []
         for program in programs:
             with suppress(InfeasibleError):  # the whole programme tells why
                 (solver := self._loaded(without(program, idle))).solve(program.cost)

@@ -124,10 +124,8 @@ class Player:
         if system.blocks.capacity[..., own].sum() <= NOTHING * system.volume_tolerance:
             return with_search(honest, earned(honest), earned(honest), pivotal=False)
         conduct = Responding.planned(self.sequencer, own, believed, float(contract.sum()))
-        best, rounding = (
-            conduct.plan.value + float(contract @ agreed),
-            ROUNDINGS * system.volume_tolerance * system.rules.scale,
-        )
+        best = conduct.plan.value + float(contract @ agreed)
+        rounding = ROUNDINGS * system.volume_tolerance * system.rules.scale
         shaded = replace(conduct, robust=self.experiment.robust)
         if believed is not real:
             return with_search(played(shaded), best, best + conduct.plan.slack, pivotal=conduct.pivotal)

@@ -182,10 +182,8 @@ class SequenceLedger:
 
     def _reserves(self, stages: list[Stage]) -> pd.DataFrame:
         """Only the blocks that hold any."""
-        nothing, blocks = (
-            0 * self.found["profit"],
-            {"unit": self.case["unit"].values, "block": self.case["number"].values},
-        )
+        nothing = 0 * self.found["profit"]
+        blocks = {"unit": self.case["unit"].values, "block": self.case["number"].values}
         held = {
             way: np.stack([self.found.get(f"{stage.name}.held_{way}", nothing) for stage in stages], axis=1)
             for way in ("up", "down")
@@ -197,10 +195,8 @@ class SequenceLedger:
         """The strategic firm's curves for energy. One for all scenarios has no label."""
         ((label, labels),), (row, price, quantity) = self.when.items(), self.found["steps"].T
         when = pd.Series(pd.Index(labels).take(row.astype(int))).where(np.full(len(row), label != "scenario"))
-        firm, node = (
-            self.case["firm"].values[self.own[0]],
-            self.case["node"].values[self.system.blocks.node[self.own[0]]],
-        )
+        firm = self.case["firm"].values[self.own[0]]
+        node = self.case["node"].values[self.system.blocks.node[self.own[0]]]
         block = 1 + np.arange(len(row)) - row.searchsorted(row)
         columns = {label: when, "stage": self.market.design.energy.name, "unit": firm, "block": block, "side": "sell"}
         return pd.DataFrame(
@@ -230,11 +226,9 @@ class SequenceLedger:
     def _lines(self, weights: Floats) -> pd.DataFrame:
         """The grid's, after the last stage that sees them: the mean flow, and the share of the time that each is
         full."""
-        nodes, lines, nodal = (
-            self.case["node"].values,
-            self.system.lines,
-            [stage for stage in self._trading if stage.grid == "nodal"],
-        )
+        nodes = self.case["node"].values
+        lines = self.system.lines
+        nodal = [stage for stage in self._trading if stage.grid == "nodal"]
         axes = [{"line": self.case["line"].values, "from": nodes[lines.start], "to": nodes[lines.end]}]
         if not nodal:
             return long_table(axes, flow=np.nan, full=np.nan)

@@ -37,18 +37,14 @@ class HistoryPlayer:
 
 def _played(shared: HistoryPlayer, number: int, positions: Ints) -> Found:
     timeline, past, player = shared.timelines[number], shared.past, Player(shared.experiments[number])
-    real, beliefs = (
-        real_situation(timeline, past, positions),
-        (lambda seen: believed(timeline, past, seen)) if past.learns else None,
-    )
+    real = real_situation(timeline, past, positions)
+    beliefs = (lambda seen: believed(timeline, past, seen)) if past.learns else None
     if not shared.rolling:
         return player.play(real, beliefs)
     system, level, days = real.system, real.system.stores.initial, list[Found]()
     for rows, committed in shared.rolling.days(len(positions)):
-        stores, window = (
-            window_of(system.stores, system.hours, len(positions), rows, committed, level)[0],
-            real.some(rows),
-        )
+        stores = window_of(system.stores, system.hours, len(positions), rows, committed, level)[0]
+        window = real.some(rows)
         window = replace(window, system=replace(window.system, stores=stores)).as_forecast(slice(committed, None))
         days.append(some(player.play(window, beliefs), np.arange(committed)))
         level = days[-1]["level"][-1]

@@ -84,10 +84,8 @@ def prepare(file: CaseFile, options: Options, hours: int | str | None, history: 
         timeline = year.simulator.timeline
         if plan.own_rules:
             timeline = inputs_of(plan.file, history, options.dialect, span, learns=past.learns).periods.timeline
-        market, first = (
-            staged(plan, timeline.system, positions, past.times[positions]),
-            real_situation(timeline, past, positions[:1]),
-        )
+        market = staged(plan, timeline.system, positions, past.times[positions])
+        first = real_situation(timeline, past, positions[:1])
         experiments.append(experiment_of(plan, market, first, robust=year.simulator.search.robust))
         timelines.append(timeline)
         notes[plan.name] = remarks(plan, experiments[-1], timeline.system, imbalance=imbalance)
@@ -136,10 +134,8 @@ class _OwnYear:
         parts, by_hour, seconds = {}, GrowingTables(), {}
         for number in list(found):
             (positions, one), name = found.pop(number), self.shared.experiments[number].name
-            parts[name], seconds[name] = (
-                self._summed_up(number, positions, one, common, result),
-                float(one["seconds"].sum()),
-            )
+            parts[name] = self._summed_up(number, positions, one, common, result)
+            seconds[name] = float(one["seconds"].sum())
             for rows in np.array_split(
                 np.arange(len(positions)), min(len(positions), 1 + one["profit"].size // BLOCK_HOURS_AT_ONCE)
             ):
@@ -171,11 +167,9 @@ class _OwnYear:
         return whole, failures
 
     def _summed_up(self, number: int, positions: Ints, found: Found, common: Sample, result: Result) -> Tables:
-        name, own, length = (
-            self.shared.experiments[number].name,
-            self.whole.year.sample.some(positions),
-            self.shared.past.minutes / 60,
-        )
+        name = self.shared.experiments[number].name
+        own = self.whole.year.sample.some(positions)
+        length = self.shared.past.minutes / 60
         shared = self._ledger(number, common.hours, some(found, positions.searchsorted(common.hours)))
         ledger = self._ledger(number, positions, found)
         planned = {

@@ -39,12 +39,10 @@ DESIGNS = ("sequential", "stochastic")
 def run(file: CaseFile, options: Options) -> Result:
     options.refuse("clearing", "solver", "ties", "time_limit")
     designs, market = options.chosen(DESIGNS), market_of(file, options.dialect, options.extend)
-    case, system, scenarios, notes = (
-        market.case,
-        market.system,
-        market.scenarios,
-        [*wind_notes(file.case), *market.notes],
-    )
+    case = market.case
+    system = market.system
+    scenarios = market.scenarios
+    notes = [*wind_notes(file.case), *market.notes]
     each_outlook = [in_turn(system, scenarios.some(group)) for group in scenarios.outlooks]
     outcomes = {"sequential": Outcome.joined(each_outlook, scenarios.outlooks)}
     values: dict[str, dict[str, float]] = {design: {} for design in DESIGNS}

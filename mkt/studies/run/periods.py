@@ -55,12 +55,10 @@ class Solved:
 
 
 def run(file: CaseFile, market: CaseMarket, chosen: list[str], search: SearchOptions, notes: list[str]) -> Result:
-    system, real, horizon, firm = (
-        market.system,
-        market.scenarios,
-        market.horizon,
-        replace(firm_of(file.case), risk=None),
-    )
+    system = market.system
+    real = market.scenarios
+    horizon = market.horizon
+    firm = replace(firm_of(file.case), risk=None)
     assert horizon is not None
     result = Result("offering", title_of(file, horizon), {})
     result.notes = [*horizon.notes, *notes, *idle_risk(file.case, KNOWN), *missing_regulation(system, real.imbalance)]

@@ -35,10 +35,8 @@ def read_outages(
         table = read_table(
             file.file(("simulation", key), getattr(plan, key)), ("time", label, columns[0]), columns[1:], dialect
         )
-        rows, names = (
-            table.numbers([name for name in columns if name in table.frame], SHARE if label == "unit" else POWER),
-            as_spelt(table.text(label), known),
-        )
+        rows = table.numbers([name for name in columns if name in table.frame], SHARE if label == "unit" else POWER)
+        names = as_spelt(table.text(label), known)
         if (unknown := ~names.isin(known)).any():
             table.fail(
                 names.index[unknown][0],

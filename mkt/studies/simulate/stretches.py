@@ -86,11 +86,9 @@ class Stretch:
     """It is played at cost first, which also settles each day's forward sales."""
 
     def __init__(self, stretches: Stretches, first: int) -> None:
-        self.simulator, self.rolling, self.positions = (
-            stretches.simulator,
-            stretches.rolling,
-            stretches.positions[first],
-        )
+        self.simulator = stretches.simulator
+        self.rolling = stretches.rolling
+        self.positions = stretches.positions[first]
         self.system, self.real = (
             stretch_of(self.simulator.timeline, self.positions),
             self.simulator.realised(self.positions)[1],

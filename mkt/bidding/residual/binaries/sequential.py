@@ -22,11 +22,9 @@ from mkt.solver.surface import NEIGHBOURING
 
 def search(problem: Problem, rivals: Rivals, limits: Limits, *, robust: bool) -> Search:
     model, count, levels, offers = Builder(), len(problem.scenarios), rivals.levels, list(rivals.levels)
-    tolerances, selling, buying = (
-        (rivals.tolerance, problem.rules.price_tolerance),
-        levels[UP].values,
-        -levels[DOWN].values,
-    )
+    tolerances = (rivals.tolerance, problem.rules.price_tolerance)
+    selling = levels[UP].values
+    buying = -levels[DOWN].values
     second = faces_of(rivals.intraday, {1: selling, -1: buying, 0: np.union1d(selling, buying)}, *tolerances)
     volumes, quantity = _add_volumes(model, problem)
     if robust and problem.withholding:

@@ -64,10 +64,8 @@ class Competition:
         self.stages, self.system, self.industry = TwoStage(system, scenarios), system, industry
         self.volumes = self.stages.columns[:, system.matrices.offer_columns]  # scenario × offer × block
         self.curvature = self.stages.point(np.broadcast_to(system.matrices.curvature, self.stages.columns.shape))
-        self.sales_columns, island = (
-            self.stages.columns[0, system.matrices.named("sales")],
-            industry.island[system.blocks.node],
-        )
+        self.sales_columns = self.stages.columns[0, system.matrices.named("sales")]
+        island = industry.island[system.blocks.node]
 
         wind, lower, upper = industry.weather_driven, self.stages.program.lower.copy(), self.stages.program.upper.copy()
         lower[self.volumes[0, DAY_AHEAD, wind]] = scenarios.forecast[0, wind]  # wind sells its forecast

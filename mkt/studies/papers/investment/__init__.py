@@ -100,11 +100,9 @@ class Investor:
 def run(file: CaseFile, options: Options) -> Result:
     options.refuse("investment", "solver")
     designs, case = options.chosen(DESIGNS), dataset_of(file)
-    investor, result, parts = (
-        Investor(file, case, options),
-        Result("investment", file.title, {}, wind_notes(file.case)),
-        {},
-    )
+    investor = Investor(file, case, options)
+    result = Result("investment", file.title, {}, wind_notes(file.case))
+    parts = {}
     if "stochastic" in designs:
         result.notes += negligible_notes(case["probability"].values, case["outlook"].values)
     for name, count in zip(investor.names, investor.counts, strict=True):
