@@ -10,6 +10,7 @@ series:
   available: ../data/meshed-available.csv.gz # a column for each technology that follows the weather
 simulation:
   history: ../data/meshed-history.csv.gz # demand by bus, and its forecast
+periods: {start: 2025-01-13T00:00, count: 168} # the week that `mkt run` plays
 
 technologies: # regulation costs `spread` more, or saves that much less
   coal: {up: {spread: 4, share: 0.2}, down: {spread: 4, share: 0.2}}

@@ -81,7 +81,7 @@ class Result:
         table = self[name]
         if "time" in table:
             table["time"] = table["time"].dt.tz_convert(None)
-        keys = [key for key in table if key in (*self.varied, *LABELS)]
+        keys = [key for key in table if key in (*self.varied, *LABELS) and table[key].notna().any()]
         if not keys or table.duplicated(keys).any():
             table["row"] = table.groupby(keys, dropna=False).cumcount() if keys else np.arange(len(table))
             keys.append("row")

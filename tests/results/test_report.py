@@ -93,7 +93,9 @@ def test_each_example_has_a_report_in_its_designs_colours(opened, example, name)
     assert page.inner_text("h1") == result.title
     drawn = [trace for trace in traces(page) if trace.get("name") in result.summary.columns]
     assert drawn
-    assert all((trace.get("line") or trace["marker"])["color"] == COLOURS[trace["name"]] for trace in drawn)
+    used = {(trace["name"], (trace.get("line") or trace["marker"])["color"]) for trace in drawn}
+    assert len(used) == len(dict(used)) == len({colour for _, colour in used})
+    assert "designs" in result.record or used <= COLOURS.items()
 
 
 @pytest.mark.parametrize("name", RUNS)

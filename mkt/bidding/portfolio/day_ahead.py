@@ -28,7 +28,7 @@ ONLY = np.zeros(1, dtype=int)  # the day-ahead market is a single problem
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundCurve:
     """A curve, what it is expected to earn in both markets, and the most that any on the same tick and lot could."""
 
     curve: Curve
@@ -56,11 +56,11 @@ def choice_at(
     )
 
 
-def alone(choice: CurveProblem, blocks: Ints) -> Found:
+def alone(choice: CurveProblem, blocks: Ints) -> FoundCurve:
     """Without regard to the intraday market."""
     grid = StepGrid(choice)
     (value,), table = grid.solved
-    return Found(_curve(choice, blocks, grid.crossings(ONLY, table)[0]), value, value)
+    return FoundCurve(_curve(choice, blocks, grid.crossings(ONLY, table)[0]), value, value)
 
 
 def _curve(choice: CurveProblem, blocks: Ints, crossings: Crossings) -> Curve:
@@ -78,7 +78,7 @@ class _ValuedCurve:
 
 def with_intraday(
     problem: Problem, outlooks: Outlooks, bids: Bids, choice: CurveProblem, gap: float, *, robust: bool
-) -> Found:
+) -> FoundCurve:
     """Stops once the bound is within `gap` of the best path, as a share of its profit."""
     later = Later(problem, outlooks, bids, choice.lattice, robust=robust)
     search, best = _CurveSearch(choice, later, gap, problem.contract_value), None
@@ -90,7 +90,9 @@ def with_intraday(
             search.start_over()
     if best is None or not search.done(best):
         best = search.run(best, MOST_ROUNDS)
-    return Found(_curve(choice, problem.own, best.crossings), best.value, max(search.bound, best.value), later.latest)
+    return FoundCurve(
+        _curve(choice, problem.own, best.crossings), best.value, max(search.bound, best.value), later.latest
+    )
 
 
 class _CurveSearch:

@@ -41,7 +41,7 @@ class OwnCosts:
 
 
 @dataclass(frozen=True)
-class Sale:
+class EnergySale:
     """`later` gives, for some volumes sold, what each scenario then brings beside the sale's revenue. It must be convex
     between the costs' kinks. `contract` is sold ahead, and an offer `just_above` a rival's goes after it."""
 
@@ -75,7 +75,7 @@ def _distinct(values: Floats, tolerance: float) -> Floats:
     return np.asarray(values[np.diff(values, prepend=-np.inf) > tolerance])
 
 
-def best_curve(sale: Sale) -> BestCurve:
+def best_curve(sale: EnergySale) -> BestCurve:
     costs, most, (same_volume, same_price) = sale.costs, sale.costs.ends[-1], sale.tolerances
     corners = np.concatenate([[0.0, sale.contract], costs.ends, *(one.volumes for one in sale.staircases)])
     volumes = _distinct(corners.clip(0, most), same_volume)

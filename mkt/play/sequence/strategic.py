@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bidding.sequence.curve import BestCurve, OwnCosts, Sale, best_curve, price_at
+from mkt.bidding.sequence.curve import BestCurve, EnergySale, OwnCosts, best_curve, price_at
 from mkt.bidding.sequence.redispatch import Redispatching
 from mkt.formulation.stages import Stage
 from mkt.market.bids import DAY_AHEAD, Curve, in_order
@@ -63,7 +63,7 @@ class Responding:
     sequencer: Sequencer
     own: Ints
     believed: Situation
-    sale: Sale
+    sale: EnergySale
     plan: BestCurve
     later: list[Staircase]  # of a redispatch market, in each of the believed scenarios
     robust: bool = False
@@ -80,7 +80,7 @@ class Responding:
         def following(sold: Floats) -> Floats:
             return np.array([one.value(sold) for one in moves] or [-costs.total(sold)] * len(believed))
 
-        sale = Sale(
+        sale = EnergySale(
             _traced(sequencer, energy, believed, own, costs),
             believed.scenarios.probability / believed.scenarios.probability.sum(),
             costs,

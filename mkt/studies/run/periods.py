@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,12 +30,14 @@ from mkt.play.window import Window
 from mkt.results.result import Result
 from mkt.results.tables import RATES, Tables, long_table, summary_table
 from mkt.results.terminal import figure
-from mkt.studies.horizon import Horizon
 from mkt.studies.market import CaseMarket
 from mkt.studies.run.choices import KNOWN, firm_of, idle_risk, size_notes
 from mkt.studies.run.designs import each_design
 from mkt.studies.run.traps import idle_limits, missing_regulation
 from mkt.studies.tables import unit_table
+
+if TYPE_CHECKING:
+    from mkt.studies.horizon import Horizon
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +88,7 @@ def run(file: CaseFile, market: CaseMarket, chosen: list[str], search: SearchOpt
     return result
 
 
-def title_of(file: CaseFile, horizon: Horizon) -> str:
+def title_of(file: CaseFile, horizon: "Horizon") -> str:
     title = file.title + " (synthetic history)" * (horizon.synthetic and "synthetic" not in file.title.casefold())
     return f"{title}: {(count := len(horizon.positions)):,} {CALLED[horizon.minutes]}{'s' * (count > 1)}"
 
