@@ -42,9 +42,10 @@ def _beside_links(system: System, firm: Firm) -> str | None:
 
 
 def _by_curves(problem: Problem, options: SearchOptions) -> Response:
-    from mkt.bidding import portfolio, several_firms
+    from mkt.bidding import several_firms
+    from mkt.bidding.portfolio.search import best_curves
 
-    return several_firms.in_turns(partial(or_at_cost, portfolio.best_curves), problem, options)
+    return several_firms.in_turns(partial(or_at_cost, best_curves), problem, options)
 
 
 METHODS = {  # `auto` takes the first for the firm's kind of bidding that can take the market and the firm

@@ -34,7 +34,7 @@ def contribution(problem: Problem) -> float:
     first = float(scenarios.probability @ saved) + problem.contract_value
     if len(clearing.auctions) == 1:
         return first
-    return first + _after_any_schedule(system, scenarios, problem.own)
+    return first + after_any_schedule(system, scenarios, problem.own)
 
 
 def least_cost(
@@ -60,10 +60,10 @@ def intraday_bound(system: System, scenarios: Scenarios, own: Ints) -> float:
     """For one of the periods that stores link. A store that regulates does so at a value that is not known."""
     if system.blocks.ramp[:, system.stores.block].any():
         return float(system.rules.spread * system.blocks.sizes[1:, own].sum())
-    return _after_any_schedule(system, scenarios, own)
+    return after_any_schedule(system, scenarios, own)
 
 
-def _after_any_schedule(system: System, scenarios: Scenarios, own: Ints) -> float:
+def after_any_schedule(system: System, scenarios: Scenarios, own: Ints) -> float:
     """The same for an intraday market whose day-ahead schedule is not known.
 
     Without the firm it costs no more than leaving every deficit unserved and dumping every surplus. With it, it costs

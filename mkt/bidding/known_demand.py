@@ -1,17 +1,19 @@
 """A firm's best day-ahead sale when it knows the demand, in many periods at once, against rivals at cost.
 
-With one staircase there is no curve to fit: the firm picks the level, and the volume on it, that earn most. The profit
-is a supremum, approached by offering just below that level.
+At one node there is one staircase, and no curve to fit: the firm picks the level, and the volume on it, that earn most.
+At several, `network` searches for its sales. The profit is a supremum, approached by offering just below the price.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.contribution import least_cost
+from mkt.bidding.network import SHAVED, THOROUGH, Effort
+from mkt.bidding.network.auctions import fixed_sales, known_market, price_band, rivals_in
 from mkt.bidding.portfolio.path import within_reach
 from mkt.bidding.portfolio.rows import count_below, take
 from mkt.bidding.portfolio.steps import Supply
@@ -27,8 +29,7 @@ from mkt.market.forward import Forward
 from mkt.market.parts import Scenarios
 from mkt.market.system import System
 
-UNDERCUT = 3  # price tolerances
-ROUNDS = 2  # over the nodes of a firm that has several
+FEW_NODES = 3  # of a firm: up to so many, it is tried whether any line can fill
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,14 @@ class KnownDemand:
     the system has its forward sales. `price` is that at cost, if it is not the price rule's."""
 
     def __init__(
-        self, system: System, scenarios: Scenarios, shares: Floats | None = None, price: Floats | None = None
+        self,
+        system: System,
+        scenarios: Scenarios,
+        shares: Floats | None = None,
+        price: Floats | None = None,
+        effort: Effort = THOROUGH,
     ) -> None:
+        self.effort = effort
         self.system, self.scenarios, self.bids = system, scenarios, system.at_cost
         self.auction = Auction(system, STAGES[:1], scenarios)
         self._empty = np.zeros((len(scenarios), system.matrices.width))
@@ -72,7 +79,7 @@ class KnownDemand:
         self.forward = system.forward or Forward.at_cost(shares, self._sales, self.price)
         self.payment = self._paid(np.arange(len(scenarios)), self.schedule, self.price)
         self._merit = self.auction.merit_order(self.bids, self._empty)
-        self._undercut = UNDERCUT * system.rules.price_tolerance
+        self._same = system.rules.price_tolerance * self.auction.reach / 100  # profits
 
     def certified(self) -> Self:
         """With the market at cost checked."""
@@ -101,41 +108,70 @@ class KnownDemand:
         return monitor.supply_index(self.auction, own, self._empty, self.scenarios.forecast[:, own].sum(axis=1))
 
     def best(self, firm: Firm) -> Sale:
-        """Exact for a firm at one node. At several it is the best of some tries, each replayed."""
+        return self.searched(firm)[0]
+
+    def searched(self, firm: Firm) -> tuple[Sale, Floats]:
+        """The best sale that was found and replayed, and by period a bound on the profit of any offers."""
         (name,), system, rows = firm.names, self.system, np.arange(len(self.scenarios))
         own, owner, best = system.blocks_of(name), system.firms.index(name), self.at_cost(name)
-        groups = {int(node): own[system.blocks.node[own] == node] for node in np.unique(system.blocks.node[own])}
-        tolerance, contract = system.rules.price_tolerance * self.auction.reach / 100, self.forward.volume[:, owner]
-        if system.nodes == 1 and not len(system.buyers.node):
-            sale, price, margin, left = self._on(
-                self._alone(own, 0), own, firm, contract[:, 0], self._lowest(name)[:, 0]
-            )
-            served = self.scenarios.demand[:, 0] - np.where(price >= system.rules.cap, left - sale, 0.0)
-            profit = margin + self.forward.value[:, owner]
-            found = Sale(profit, sale[:, None], price[:, None], price * served, best.on_steps)
-            return best.bettered(rows, found, tolerance)
-        for sold, asked in self._tries(firm, groups, contract):
-            best = self._replayed(best, firm, groups, sold, asked, tolerance)
-        started: dict[int, Sale] = {}
-        for node in list(groups) * ROUNDS * (len(groups) > 1):
-            if started.get(node) is best:  # it would try the same again
-                continue
-            started[node], stairs = best, self._around(groups, node, best.sold)
-            coupled = (np.abs(best.price - best.price[:, [node]]) <= 2 * self._undercut) & (
-                np.arange(system.nodes) != node
-            )
-            for elsewhere in (0.0, ((best.sold - contract) * coupled).sum(axis=1)):
-                sold, asked = best.sold.copy(), best.price.copy()
-                sold[:, node], price, *_ = self._on(stairs, groups[node], firm, contract[:, node] - elsewhere)
-                asked = np.where(coupled & np.any(elsewhere), price[:, None], asked)
-                asked[:, node] = price
-                best = self._replayed(best, firm, groups, sold, asked, tolerance)
-        return best
+        nodes, contract = np.unique(system.blocks.node[own]), self.forward.volume[:, owner]
+        if len(nodes) > 1 or np.delete(contract, nodes, axis=1).any():
+            sold, bound = self._at_several(firm, best)
+        else:
+            (node,), lowest = nodes, self._lowest(name)
+            sale, price, margin, left = self._on(self._alone(own, node), own, firm, contract[:, node], lowest[:, node])
+            sold, bound = sale[:, None], margin + self.forward.value[:, owner]
+            if system.nodes == 1 and not len(system.buyers.node):
+                served = self.scenarios.demand[:, 0] - np.where(price >= system.rules.cap, left - sale, 0.0)
+                best = best.bettered(rows, Sale(bound, sold, price[:, None], price * served, best.on_steps), self._same)
+        for shaved in (0.0, SHAVED):  # a sale on a corner may be a rounding beyond it
+            rows = np.flatnonzero((bound > best.profit + self._same + shaved * np.abs(bound)) & ~np.isnan(sold[:, 0]))
+            best = self._replayed(best, firm, rows, (sold + shaved * (contract[:, nodes] - sold))[rows])
+        return best, np.where(bound > best.profit + self._same, bound, best.profit)
 
-    def bound(self, name: str, best: Sale) -> Floats:
-        """By period, on the profit of any offers. At one node that is the `best` sale's own."""
-        at_one_node = len(set(self.system.blocks.node[self.system.blocks_of(name)])) == 1
-        return best.profit if at_one_node else np.maximum(self.contribution(name), best.profit)
+    def _at_several(self, firm: Firm, at_cost: Sale) -> tuple[Floats, Floats]:
+        """Period × node of the firm: its best sales, or NaN if those at cost are. Also the bound."""
+        (name,), system = firm.names, self.system
+        own, owner = system.blocks_of(name), system.firms.index(name)
+        contract, paid, at_node = self.forward.volume[:, owner], self.forward.value[:, owner], self._at_nodes(own)
+        sold, bound = np.full((len(contract), at_node.shape[1]), np.nan), at_cost.profit.copy()
+        if (free := self._never_congested(own)).any():
+            pooled, scenarios = system.as_one_node(self.scenarios)
+            empty, others = np.zeros((len(scenarios), pooled.matrices.width)), pooled.at_cost.without(own, DAY_AHEAD)
+            stairs = Auction(pooled, STAGES[:1], scenarios).staircase(others, empty, 0, 0.0, 0.0)
+            sale, _, margin, _ = self._on(stairs, own, firm, contract.sum(axis=1))
+            sold[free], bound[free] = (self.delivered(own, sale) @ at_node)[free], (margin + paid)[free]
+        if len(rows := np.flatnonzero(~free)):
+            auction, bids = self.auction.some(rows), self.bids.some(rows)
+            market = known_market(auction, rivals_in(auction, bids, self._empty[rows], own), firm)
+            best = market.best(contract[rows], (bound - paid)[rows], self.effort, price_band(auction, bids, own))
+            sold[rows], bound[rows] = best.volumes @ at_node, best.bound + paid[rows]
+        return sold, bound
+
+    def _at_nodes(self, own: Ints) -> Floats:
+        """Block × node of the firm."""
+        node = self.system.blocks.node[own]
+        return np.asarray(node[:, None] == np.unique(node), dtype=float)
+
+    def _never_congested(self, own: Ints) -> Bools:
+        """By period, whether all nodes have one price whatever the firm sells.
+
+        Without loop flows, a set of nodes whose price is lower stays so as the firm sells more in it and less outside.
+        So it is enough to try all or nothing at each of its nodes.
+        """
+        node, free = self.system.blocks.node[own], np.ones(len(self.scenarios), dtype=bool)
+        if len(nodes := np.unique(node)) > FEW_NODES or not self._merit:
+            return ~free
+        for chosen in product((False, True), repeat=len(nodes)):
+            running, offered = own[np.isin(node, nodes[list(chosen)])], self.bids.without(own, DAY_AHEAD)
+            sold = self.scenarios.forecast[:, running].clip(max=self.auction.reach)
+            demand = self.scenarios.demand - sold @ np.eye(self.system.nodes)[self.system.blocks.node[running]]
+            merit = Auction(self.system, STAGES[:1], replace(self.scenarios, demand=demand)).merit_order(
+                offered, self._empty
+            )
+            assert merit is not None
+            free &= np.ptp(merit.prices(), axis=(0, 2)) == 0
+        return free
 
     def contribution(self, name: str) -> Floats:
         """By period: the bound of `contribution.py`."""
@@ -143,38 +179,6 @@ class KnownDemand:
         uncontracted = replace(scenarios, demand=scenarios.demand - self.forward.volume[:, owner])
         without = least_cost(system, uncontracted, self.bids.without(system.blocks_of(name), DAY_AHEAD))
         return np.asarray(without - least_cost(system, scenarios, self.bids) + self.forward.value[:, owner])
-
-    def _tries(self, firm: Firm, groups: dict[int, Ints], contract: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Sales and asking prices by node: each node's best with the others at cost, the best without lines, and
-        from nothing each node's best in turn."""
-        system, own = self.system, np.sort(np.concatenate(list(groups.values())))
-        sold, asked = np.zeros((2, *self.price.shape))
-        for node, blocks in groups.items():
-            sold[:, node], asked[:, node], *_ = self._on(
-                self._alone(blocks, node), blocks, firm, contract[:, node], self._lowest(*firm.names)[:, node]
-            )
-        yield sold, asked
-        if len(groups) > 1:
-            pooled, scenarios = system.as_one_node(self.scenarios)
-            empty = np.zeros((len(scenarios), pooled.matrices.width))
-            stairs = Auction(pooled, STAGES[:1], scenarios).staircase(
-                pooled.at_cost.without(own, DAY_AHEAD), empty, 0, 0.0, 0.0
-            )
-            sale, price, *_ = self._on(stairs, own, firm, contract.sum(axis=1))
-            yield self.delivered(own, sale) @ np.eye(system.nodes)[system.blocks.node[own]], price[:, None] + 0 * asked
-        nodes = list(groups)
-        for first in range(len(nodes)) if len(nodes) > 1 and system.nodes > 2 else ():
-            sold, asked = np.zeros((2, *self.price.shape))
-            for node in nodes[first:] + nodes[:first]:
-                stairs = self._around(groups, node, sold)
-                sold[:, node], asked[:, node], *_ = self._on(stairs, groups[node], firm, contract[:, node])
-                yield sold.copy(), asked.copy()
-
-    def _around(self, groups: dict[int, Ints], node: int, sold: Floats) -> Staircase:
-        """What the market leaves at one of the firm's nodes, given its sales at the others."""
-        floor = self.system.rules.floor
-        others = [Curve.fixed(blocks, sold[:, other], floor) for other, blocks in groups.items() if other != node]
-        return self._staircase(self.bids.without(groups[node], DAY_AHEAD).with_curves(*others), groups[node], node)
 
     def withheld(self, firm: Firm, sale: Sale) -> Floats:
         """Period × block: what is sold at cost, and not in another sale."""
@@ -238,52 +242,42 @@ class KnownDemand:
         sale, price, profit, most = (take(values, chosen)[:, 0] for values in (sale, price, profit, most))
         return sale, price, profit, most
 
-    def _replayed(
-        self, best: Sale, firm: Firm, groups: dict[int, Ints], sold: Floats, asked: Floats, tolerance: float
-    ) -> Sale:
-        """In the periods in which the try is new."""
-        system, nodes, owner = self.system, list(groups), self.system.firms.index(firm.names[0])
-        moved = np.abs(np.hstack([(sold - best.sold)[:, nodes], (asked - best.price)[:, nodes]])).max(axis=1)
-        if not len(rows := np.flatnonzero(moved > 2 * self._undercut)):
+    def _replayed(self, best: Sale, firm: Firm, rows: Ints, sold: Floats) -> Sale:
+        """With some sales by node of the firm, in those of some periods in which they earn more."""
+        if not len(rows):
             return best
-        curves = [
-            self._curve(firm, blocks, sold[:, node], asked[:, node]).some(rows) for node, blocks in groups.items()
-        ]
-        bids, own = self.bids.some(rows).with_curves(*curves), np.concatenate(list(groups.values()))
-        auction = self.auction.some(rows)
+        system, owner, own = self.system, self.system.firms.index(firm.names[0]), self.system.blocks_of(*firm.names)
+        curves = fixed_sales(system.blocks.node, own, sold.clip(min=0), system.rules.floor)
+        curves = curves if firm.withholding else [self._with_the_rest(curve, firm, rows) for curve in curves]
+        auction, bids = self.auction.some(rows), self.bids.some(rows).with_curves(*curves)
         schedule = auction.clear(bids, self._empty[rows], route=False)
         sales = settlement.sales_by_node(system, schedule, own)[:, 0]
         open_ = sales - self.forward.volume[rows, owner]
         price = self._favourable(auction, bids, schedule, open_ * (np.abs(open_) > system.volume_tolerance))
-        for node in nodes:  # the supremum does without the undercut
-            price = np.where(
-                np.abs(price - asked[rows, node, None]) <= 2 * self._undercut, asked[rows, node, None], price
-            )
         spent = settlement.costs(auction.system, schedule, own)[:, 0].sum(axis=1)
         profit = (price * open_).sum(axis=1) - spent + self.forward.value[rows, owner]
         found = Sale(profit, sales, price, self._paid(rows, schedule, price), self._on_steps(schedule))
-        return best.bettered(rows, found, tolerance)
+        return best.bettered(rows, found, self._same)
 
-    def _curve(self, firm: Firm, blocks: Ints, sale: Floats, price: Floats) -> Curve:
-        """Just below the price. A firm that may not withhold offers the rest too, and nothing above its limit."""
-        price = price[:, None] - self._undercut
-        if firm.withholding:
-            return Curve(blocks, DAY_AHEAD, price, sale[:, None])
-        room, markup = self.scenarios.forecast[:, blocks], np.inf if firm.max_markup is None else firm.max_markup
-        costs = np.broadcast_to(self.system.blocks.costs[..., DAY_AHEAD, blocks], room.shape)
-        order = np.argsort(costs, axis=1, kind="stable")
-        limit = (np.take_along_axis(costs, order, 1) + markup).clip(max=self.system.rules.cap)
-        sold = in_order(room := np.take_along_axis(room, order, 1), sale)
-        prices, sizes = np.hstack([np.minimum(price, limit - self._undercut), limit]), np.hstack([sold, room - sold])
-        order = np.argsort(prices, axis=1, kind="stable")
-        return Curve(blocks, DAY_AHEAD, np.take_along_axis(prices, order, 1), np.take_along_axis(sizes, order, 1))
+    def _with_the_rest(self, sale: Curve, firm: Firm, rows: Ints) -> Curve:
+        """A firm that may not withhold offers that too, at its limit."""
+        room, markup = self.scenarios.forecast[:, sale.blocks], np.inf if firm.max_markup is None else firm.max_markup
+        costs = np.broadcast_to(self.system.blocks.costs[..., DAY_AHEAD, sale.blocks], room.shape)
+        supply = Supply.of(costs[rows], room[rows])
+        limit, left = (
+            (supply.cost + markup).clip(max=self.system.rules.cap),
+            supply.sizes - in_order(supply.sizes, sale.quantity[:, 0]),
+        )
+        return replace(
+            sale, price=np.hstack([sale.price + 0 * sale.quantity, limit]), quantity=np.hstack([sale.quantity, left])
+        )
 
     def _favourable(self, auction: Auction, bids: Bids, schedule: Floats, weights: Floats) -> Floats:
         """Where a range of prices clears, a hair's change in the firm's sales gets it the end that it prefers."""
         rule = self.system.rules.price_rule
         price, low, high = auction.supporting(bids, schedule).choose(rule)
         missed = np.where(weights > 0, high - price, price - low) * (weights != 0)
-        if len(rows := np.flatnonzero(missed.max(axis=1) > 2 * self._undercut)):
+        if len(rows := np.flatnonzero(missed.max(axis=1) > self.system.rules.price_tolerance)):
             price = price.copy()
             price[rows] = auction.some(rows).supporting(bids.some(rows), schedule[rows]).choose(rule, weights[rows])[0]
         return price

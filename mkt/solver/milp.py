@@ -25,7 +25,7 @@ ROW_SIZE = 16.0
 OBJECTIVE_SIZE = 1e4
 ABSOLUTE_GAP = 1e-7  # in the scaled objective
 Mixed = tuple[Program, Bools]  # a minimisation, and which of its columns are integers
-ENDINGS = Status.kOptimal, Status.kTimeLimit
+ENDINGS = Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit  # the last is also that on branches
 # On models this small, presolve, sub-MIP heuristics and restarts take longer than the search that they shorten.
 QUICK: dict[str, Option] = {
     "presolve": "off",
@@ -46,6 +46,7 @@ class Limits:
     gap: float = 1e-8
     seconds: float | None = None
     known: float | None = None
+    branches: int | None = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,7 @@ def maximise(model: Builder | Mixed, limits: Limits, *, quick: bool = True) -> O
         "small_matrix_value": EPSILON,
         "presolve_rule_off": AGGREGATOR,
         **(QUICK if quick else {}),
+        **({"mip_max_nodes": limits.branches} if limits.branches else {}),
     }
     deadline.check()
     highs = load(program, integer, **options, time_limit=deadline.seconds_left(limits.seconds))

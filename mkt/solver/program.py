@@ -31,6 +31,11 @@ class Program:
             self.row_upper[rows],
         )
 
+    def case(self, number: int) -> "Program":
+        """Of a programme whose vectors have a leading axis of cases."""
+        matrix, *vectors = vars(self).values()
+        return Program(matrix, *(values[number] for values in vectors))
+
     def holding(self, held: Bools, point: Floats) -> "Program":
         """With some columns fixed at a point's values."""
         return replace(self, lower=np.where(held, point, self.lower), upper=np.where(held, point, self.upper))

@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from mkt.bidding.network import Effort
+from mkt.bidding.portfolio.ascent import Ascent, Budget
 from mkt.bidding.portfolio.curves import curve_of, merged
 from mkt.bidding.portfolio.rows import take
 from mkt.bidding.portfolio.steps import Lattice
@@ -17,10 +19,25 @@ EFFORT = 400_000  # scenarios × blocks, over all replays; counted, not timed, s
 LEAST_REPLAYS = 3
 SHARES = (0.0, 0.5, 0.75, 0.25, 0.9)
 MOST_LEVELS = 6
+WORK_OF_A_TABLEAU = 1.0  # entries, for each unit of the budget
+BRANCHING = 0.1  # the share of the budget that goes to the scenarios' own optima
 CurveChange = Callable[[Curve], Curve]
 
 
-def good_curves(problem: Problem, start: Bids, effort: float, *, robust: bool) -> Play:
+def good_curves(problem: Problem, start: Play, budget: Budget, effort: Effort, *, robust: bool) -> tuple[Play, float]:
+    """Also a bound on what any curves expect, which is infinite for a market that is too large to work one out."""
+    rows, columns = problem.clearing.auctions[0].section.matrix.shape
+    if len(problem.scenarios) * rows * columns > WORK_OF_A_TABLEAU * budget.left:
+        return start, np.inf
+    ascent = Ascent(
+        problem,
+        Effort(min(effort.branches, int(BRANCHING * budget.left / (len(problem.scenarios) * rows)))),
+        robust=robust,
+    )
+    return ascent.best([ascent.tried(start.offers)], budget, foresee=True)[0].play, ascent.bound
+
+
+def varied(problem: Problem, start: Bids, effort: float, *, robust: bool) -> Play:
     """`start` are the firm's own bids. The changes that most often pay come first."""
     plays = [problem.replayed(offers, robust=robust) for offers in (problem.costs, start)]
     replays = int(effort * EFFORT) // (len(problem.scenarios) * len(problem.system.blocks))

@@ -14,6 +14,7 @@ from mkt.bidding.problem import Problem
 from mkt.formulation.matrices import STAGES
 from mkt.market.bids import DOWN, UP, Bids, Curve
 from mkt.market.clearing.auction import Auction
+from mkt.market.support import MERIT_ORDER
 
 FINEST_SHARE = 1 / 64  # of an interval, that one round cuts off beside the path
 AT_ONCE = 400_000  # scenarios × blocks of intraday markets
@@ -45,7 +46,8 @@ class Later:
 
     def _batches(self, count: int) -> list[Ints]:
         system = self._problem.system
-        size = max(1, AT_ONCE // (self._outlooks.members.shape[1] * len(system.blocks) * 2 ** min(system.nodes - 1, 5)))
+        sets = 2 ** min(system.nodes - 1, 5) if MERIT_ORDER.covers(system) else 1
+        size = max(1, AT_ONCE // (self._outlooks.members.shape[1] * len(system.blocks) * sets))
         return np.split(np.arange(count), range(size, count, size))
 
     def _rows(self, intraday: Intraday) -> Floats:

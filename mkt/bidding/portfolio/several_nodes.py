@@ -1,4 +1,8 @@
-"""Good curves for a firm at several nodes: bid as if there were no lines, then improve one node's at a time."""
+"""Good curves for markets in turn, where the exact search does not hold: at several nodes, or with loop flows.
+
+It starts from all that is exact somewhere: each scenario's own best, the best without lines, and each node's best with
+the firm's other plants at cost.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,96 +10,107 @@ from dataclasses import replace
 
 import numpy as np
 
-from mkt.arrays import Floats, Ints
-from mkt.bidding.portfolio import day_ahead
-from mkt.bidding.portfolio.curves import curve_of, merged
-from mkt.bidding.portfolio.intraday import Intraday, Outlooks
-from mkt.bidding.portfolio.one_node import day_ahead_results
-from mkt.bidding.portfolio.steps import Lattice
+from mkt.bidding.intraday_bound import after_any_offers
+from mkt.bidding.network import Effort
+from mkt.bidding.portfolio import one_node
+from mkt.bidding.portfolio.ascent import Ascent, Budget, Tried
+from mkt.bidding.portfolio.intraday import Outlooks
+from mkt.bidding.portfolio.outlook import LaterProfit
+from mkt.bidding.portfolio.positions import Position
 from mkt.bidding.problem import Play, Problem
-from mkt.market.bids import DAY_AHEAD, SELLS, Bids, Curve
+from mkt.bounds import CURVES_GAP
+from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, INTRADAY_ONLY, Clearing
 from mkt.solver import deadline
 
-MOST_ROUNDS = 4
+MOST_FINISHED = 3  # day-ahead curves for which the intraday ones are searched
+ONE_NODE_WORK = 3  # times that of a replay
 
 
-def good_curves(problem: Problem, *, robust: bool) -> Bids:
-    """The day-ahead curves are chosen without regard to the intraday market."""
-    outlooks, bids = Outlooks(problem), problem.submitted(problem.costs)
-    if problem.free[DAY_AHEAD]:
-        scenarios = problem.scenarios.by_outlook()[0]
-        first = problem.within(Clearing(problem.system, DAY_AHEAD_ONLY, scenarios), outlooks.first)
-        bids = bids.changed(problem.own, _improved(first, bids.some(outlooks.first), robust).of(problem.own))
-    if problem.free[1] and problem.sizes[1:].any():
-        booked = day_ahead_results(problem, outlooks, bids)[outlooks.of_scenario]
-        second = problem.within(Clearing(problem.system, INTRADAY_ONLY, problem.scenarios, booked))
-        bids = _improved(second, bids, robust)
-    return bids
-
-
-def _improved(problem: Problem, bids: Bids, robust: bool) -> Bids:
-    """For one market."""
-    outlooks, best = Outlooks(problem), problem.replayed(bids.of(problem.own), robust=robust)
-    groups = [problem.own[problem.node == node] for node in np.unique(problem.node)]
-
-    def consider(curves: list[Curve]) -> None:
-        nonlocal best
-        play = problem.replayed(best.offers.with_curves(*curves), robust=robust)
-        if play.profit > best.profit + problem.money_tolerance:
-            best = play
-
-    with suppress(deadline.OutOfTimeError):
-        consider(list(_pooled(problem, outlooks, best, groups, robust)))
-        for _ in range(MOST_ROUNDS):
-            before = best
-            for blocks in groups:
-                deadline.check()
-                for curves in _at_node(problem, outlooks, best, blocks, robust):
-                    consider(curves)
-            if best is before:
-                break
-    return bids.changed(problem.own, best.offers)
-
-
-def _at_node(problem: Problem, outlooks: Outlooks, play: Play, blocks: Ints, robust: bool) -> Iterator[list[Curve]]:
-    """The best curves for one node alone; and day-ahead, also for the sales at other nodes that share its price."""
-    bids, node = problem.submitted(play.offers), problem.system.blocks.node[blocks[0]]
+def good_curves(problem: Problem, budget: Budget, effort: Effort, *, robust: bool) -> tuple[Play, float]:
+    """Also a bound on what any curves expect."""
     if problem.updating:
-        each = np.arange(len(outlooks.first))
-        intraday = Intraday(problem, outlooks, bids, blocks, each, play.schedule[outlooks.first], robust=robust)
-        yield [curve.some(outlooks.of_scenario) for curve in intraday.curves()]
-        return
-    price = play.price[:, 0]
-    coupled = (np.abs(price - price[:, [node]]) <= problem.rules.price_tolerance) & (np.arange(price.shape[1]) != node)
-    elsewhere = (problem.sales(play.schedule)[:, 0] * coupled).sum(axis=1)
-    for shared in (0.0, 1.0)[: 1 + elsewhere.any()]:
-        contract = (problem.contract[:, node] - shared * elsewhere)[outlooks.first]
-        choice = day_ahead.choice_at(problem, outlooks, bids, blocks, contract, robust=robust)
-        yield [day_ahead.alone(choice, blocks).curve]
+        ascent = Ascent(problem, effort, robust=robust)
+        return _best_of(ascent, budget, foresee=True).play, ascent.bound
+    outlooks, regulates = Outlooks(problem), "intraday" in problem.clearing.stages and problem.sizes[1:].any()
+    first = problem.within(Clearing(problem.system, DAY_AHEAD_ONLY, problem.scenarios.by_outlook()[0]), outlooks.first)
+    ascent = Ascent(first, effort, LaterProfit(problem) if regulates else None, robust=robust)
+    plays, bound = [problem.replayed(problem.costs, robust=robust)], ascent.bound
+    with suppress(deadline.OutOfTimeError):
+        found = [ascent.at_cost]
+        if problem.free[DAY_AHEAD]:
+            if regulates or len(outlooks.first) > 1:
+                plays += _each_node_alone(problem, budget.share(0.25), robust=robust)
+            given = [ascent.tried(_day_ahead_part(play.offers)) for play in plays[1:]]
+            given.append(ascent.fitted(_pooled(problem, ascent).some(outlooks.first)))
+            found = ascent.best(given, budget.share(0.6 if regulates else 1.0), foresee=True)
+        for number, tried in enumerate(found[: MOST_FINISHED if regulates else 1]):
+            if number and not budget.allows(_size(problem)):
+                break
+            plays.append(_finished(problem, tried.play, budget.share(0.5), effort, robust=robust))
+    best = max(plays, key=lambda play: round(play.profit / (10 * problem.money_tolerance)))
+    return best, bound + (after_any_offers(problem) if regulates else 0.0)
 
 
-def _pooled(problem: Problem, outlooks: Outlooks, play: Play, groups: list[Ints], robust: bool) -> Iterator[Curve]:
-    """The best curves if all nodes were one, with each MW offered at the node of the plant that would deliver it."""
+def at_node(problem: Problem, node: int) -> Problem:
+    """As if the firm's plants elsewhere were a rival's."""
+    system, owner = problem.system, problem.system.blocks.owner.copy()
+    owner[problem.own[problem.node != node]] = len(system.firms)
+    apart = replace(system.changed(owner=owner), firms=(*system.firms, ""), forward=None)
+    clearing, others = problem.clearing, problem.submitted(problem.costs)
+    alone = Problem(Clearing(apart, clearing.sessions, problem.scenarios, clearing.booked), problem.firm, others)
+    alone.contract[:, node], alone.contract_value = problem.contract[:, node], problem.contract_value
+    return alone
+
+
+def _size(problem: Problem) -> int:
+    return len(problem.scenarios) * problem.system.matrices.width
+
+
+def _each_node_alone(problem: Problem, budget: Budget, *, robust: bool) -> Iterator[Play]:
+    """The largest first. That one costs no budget if it is the only one."""
+    capacity = np.bincount(problem.node, problem.capacity)
+    nodes = np.argsort(-capacity, kind="stable")[: np.count_nonzero(capacity)]
+    for node in nodes.tolist():
+        if len(nodes) == 1 or budget.allows(ONE_NODE_WORK * _size(problem)):
+            bids = one_node.best_curves(at_node(problem, node), CURVES_GAP, robust=robust)[0]
+            play = problem.replayed(bids.of(problem.own), robust=robust)
+            yield from [play] * (not problem.both_ways(play.schedule))
+
+
+def _day_ahead_part(offers: Bids) -> Bids:
+    return replace(offers, curves=tuple(curve for curve in offers.curves if curve.offer == DAY_AHEAD))
+
+
+def _pooled(problem: Problem, ascent: Ascent) -> Position:
+    """The best if all the nodes were one."""
     system, scenarios = problem.system.as_one_node(problem.scenarios)
-    booked = np.zeros((len(scenarios), system.matrices.width))
-    columns = problem.system.matrices.offer_columns[DAY_AHEAD]
-    booked[:, system.matrices.offer_columns[DAY_AHEAD]] = play.schedule[:, columns]
-    pooled = problem.within(Clearing(system, problem.clearing.sessions, scenarios, booked * problem.updating))
-    rooms = problem.blocks.room(play.schedule[:, problem.columns[DAY_AHEAD]], problem.capacity)
-    as_one = replace(play, schedule=booked, price=play.price[..., :1])
-    for curves in _at_node(pooled, outlooks, as_one, problem.own, robust):
-        for curve in curves:
-            room = problem.capacity[None] if curve.offer == DAY_AHEAD else rooms[:, curve.offer - 1]
-            yield from (_share(problem, curve, room, blocks, robust) for blocks in groups)
+    booked, sold = np.zeros((len(scenarios), system.matrices.width)), problem.system.matrices.offer_columns[DAY_AHEAD]
+    booked[:, system.matrices.offer_columns[DAY_AHEAD]] = problem.clearing.booked[:, sold]
+    pooled, positions = problem.within(Clearing(system, problem.clearing.sessions, scenarios, booked)), ascent.positions
+    bids = one_node.best_curves(pooled, CURVES_GAP, robust=positions.robust)[0]
+    play = pooled.replayed(bids.of(pooled.own), robust=False)
+    # Where the firm's own step sets the price, the curves that are fitted would ask a tick less again.
+    return Position(
+        play.schedule[:, pooled.columns] @ positions.at_node, play.price.repeat(len(positions.nodes), axis=2)
+    )
 
 
-def _share(problem: Problem, curve: Curve, room: Floats, blocks: Ints, robust: bool) -> Curve:
-    lattice, side = Lattice.of(problem.system, np.zeros(0), robust=robust), SELLS[curve.offer]
-    order = np.argsort(side * problem.blocks.costs[curve.offer], kind="stable")
-    here, rows = np.isin(problem.own[order], blocks), []
-    for row, sizes in enumerate(room[:, order]):
-        steps = curve.some(np.array([row]))
-        ends = np.interp(np.cumsum(steps.quantity[0]), np.cumsum([0, *sizes]), np.cumsum([0, *sizes * here]))
-        rows.append(merged(side * steps.price[0], lattice.lots(ends) if problem.firm.withholding else ends))
-    return curve_of(blocks, curve.offer, rows)
+def _best_of(ascent: Ascent, budget: Budget, *, foresee: bool) -> Tried:
+    """For an intraday market."""
+    given = []
+    with suppress(deadline.OutOfTimeError):
+        given.append(ascent.fitted(_pooled(ascent.problem, ascent)))
+    return ascent.best(given, budget, foresee=foresee)[0]
+
+
+def _finished(problem: Problem, first: Play, budget: Budget, effort: Effort, *, robust: bool) -> Play:
+    """Some day-ahead curves, with intraday ones to follow them."""
+    offers, booked = first.offers, first.schedule[Outlooks(problem).of_scenario]
+    if problem.free[1] and problem.sizes[1:].any():
+        second = problem.within(Clearing(problem.system, INTRADAY_ONLY, problem.scenarios, booked))
+        ascent = Ascent(second, effort, robust=robust)
+        offers = offers.with_curves(
+            *_best_of(ascent, budget, foresee=budget.allows(3 * ascent.work)).play.offers.curves
+        )
+    return problem.replayed(offers, robust=robust)

@@ -1,18 +1,18 @@
 """One clearing, of one stage or of both together, for a batch of scenarios."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.errors import InfeasibleError, UnmetRowError, listed
+from mkt.errors import InfeasibleError, SolverError, UnmetRowError, listed
 from mkt.formulation.matrices import ADDED, STAGES, StageBlock
 from mkt.market.bids import DAY_AHEAD, SELLS, Bids
-from mkt.market.clearing.curves import Placed, with_accepted_steps, with_steps
+from mkt.market.clearing.curves import Placed, with_accepted_steps, with_steps, with_steps_by_case
 from mkt.market.clearing.prices import PriceRanges, Prices, SupportingPrices
-from mkt.market.clearing.staircase import Staircase
+from mkt.market.clearing.staircase import Staircase, stacked
 from mkt.market.clearing.ties import tie_rule
 from mkt.market.parts import Scenarios
 from mkt.market.shortcuts.layers import layered
@@ -21,10 +21,15 @@ from mkt.market.shortcuts.merit_order import MeritOrder
 from mkt.market.shortcuts.routing import shortest
 from mkt.market.support import MERIT_ORDER
 from mkt.market.system import System
+from mkt.solver.groups import Groups
 from mkt.solver.lp import Solver, least_excess
 from mkt.solver.polygons import Point
 from mkt.solver.program import Program, side_by_side
 from mkt.solver.surface import Plane, explore
+from mkt.solver.walk import walk
+
+COLUMNS_AT_ONCE = 2000  # with the rows
+LARGEST_WALKED = 2e7  # rows × columns; a walk keeps a dense tableau for each scenario
 
 
 class Auction:
@@ -92,20 +97,24 @@ class Auction:
         return self._sorted[2]
 
     def program(self, bids: Bids, schedule: Floats, *, ties: bool = False) -> Program:
-        matrices, scenarios = self.matrices, self.scenarios
-        part, count = matrices.section(self.stages, ties=ties), len(scenarios)
-        if (key := (self.stages, ties, count)) not in matrices.derived:
-            matrices.derived[key] = side_by_side(part.matrix, count)
-        lower, upper, row_lower, row_upper = self._bounds
-        cost, upper = offered_costs(self.system, bids, count), upper.copy()
-        upper[:, matrices.offer_columns[DAY_AHEAD]] = np.minimum(bids.quantity, scenarios.forecast)
-        booked = (part.coupling @ schedule.T).T if part.coupling.nnz else 0.0
-        program = Program(
-            matrices.derived[key],
-            *(values.take(part.columns, 1).ravel() for values in (cost, lower, upper)),
-            *((values.take(part.rows, 1) - booked).ravel() for values in (row_lower, row_upper)),
-        )
+        part, derived = self.matrices.section(self.stages, ties=ties), self.matrices.derived
+        if (key := (self.stages, ties, len(self.scenarios))) not in derived:
+            derived[key] = side_by_side(part.matrix, len(self.scenarios))
+        program = Program(derived[key], *(values.ravel() for values in self._numbers(bids, schedule, part)))
         return with_steps(program, curves) if (curves := self._curves(bids, part)) else program
+
+    def cases(self, bids: Bids, schedule: Floats) -> Program:
+        """One scenario's matrix, with vectors that have a row for each."""
+        program = Program(self.section.matrix, *self._numbers(bids, schedule, self.section))
+        return with_steps_by_case(program, [(curve, columns[0]) for curve, columns in self._curves(bids, self.section)])
+
+    def _numbers(self, bids: Bids, schedule: Floats, part: StageBlock) -> list[Floats]:
+        lower, upper, row_lower, row_upper = self._bounds
+        cost, upper = offered_costs(self.system, bids, len(self.scenarios)), upper.copy()
+        upper[:, self.matrices.offer_columns[DAY_AHEAD]] = np.minimum(bids.quantity, self.scenarios.forecast)
+        booked = (part.coupling @ schedule.T).T if part.coupling.nnz else 0.0
+        by_row = [values.take(part.rows, 1) - booked for values in (row_lower, row_upper)]
+        return [*(values.take(part.columns, 1) for values in (cost, lower, upper)), *by_row]
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -167,10 +176,21 @@ class Auction:
 
         The columns that place a shortage double the work, so they wait until there is one.
         """
+        if len(parts := self._parts) > 1:
+            cleared = [
+                self.some(rows).solved(bids.some(rows), schedule[rows], given, _in_rows(first, rows)) for rows in parts
+            ]
+            return np.vstack(cleared)
         cleared = self._solved(bids, schedule, given, first, ties=False)
         if len(self.system.lines) and len(self._short(cleared)):
             return self._solved(bids, schedule, given, first, ties=True)
         return cleared
+
+    @property
+    def _parts(self) -> list[Ints]:
+        """The scenarios that are solved together. The time for each grows with the size of a programme."""
+        size, count = max(1, COLUMNS_AT_ONCE // sum(self.section.matrix.shape)), len(self.scenarios)
+        return np.split(np.arange(count), range(size, count, size))
 
     def _solved(self, bids: Bids, schedule: Floats, given: Ints | None, first: Floats | None, *, ties: bool) -> Floats:
         rule, count = tie_rule(self.matrices, bids.first), len(self.scenarios)
@@ -236,6 +256,14 @@ class Auction:
             return supporting(self.system, self.scenarios, bids, schedule, by_programme)
         return by_programme()
 
+    def any_prices(self, bids: Bids) -> Floats:
+        """Some that clear, as scenario × node. For one stage that follows no other."""
+        nothing = np.zeros((len(self.scenarios), self.matrices.width))
+        if merit := self.merit_order(bids, nothing):
+            return merit.prices()[0]
+        parts = ((self.some(rows), bids.some(rows), nothing[rows]) for rows in self._parts)
+        return np.vstack([Solver(one.program(*given)).solve().duals[one.price_rows[:, 0]] for one, *given in parts])
+
     def some_prices(self, bids: Bids, without: Ints) -> Floats:
         """Any that clear without some blocks, as scenario × stage × node. For an auction that follows no other."""
         program = self.program(bids, np.zeros((len(self.scenarios), self.matrices.width)))
@@ -246,17 +274,17 @@ class Auction:
         """The price at a node as more is sold there than these bids offer, at least between two volumes."""
         if merit := self.merit_order(bids, schedule):
             return merit.staircase(node)
-        found = [
-            self.some(rows).traced(bids.some(rows), schedule[rows], node, least, most)
-            for rows in np.arange(len(schedule))[:, None]
-        ]
-        width = max(len(one.prices) for one in found)
-        return Staircase(
-            *(
-                np.array([np.pad(part, (0, width + extra - len(part)), "edge") for part in parts])
-                for extra, parts in enumerate(zip(*(vars(one).values() for one in found), strict=True))
-            )
-        )
+        with suppress(SolverError):  # rounding has led the walk astray
+            if np.prod(self.section.matrix.shape) <= LARGEST_WALKED:
+                return self._walked(bids, schedule, node, least, most)
+        each = np.arange(len(schedule))[:, None]
+        return stacked([self.some(rows).traced(bids.some(rows), schedule[rows], node, least, most) for rows in each])
+
+    def _walked(self, bids: Bids, schedule: Floats, node: int, least: float, most: float) -> Staircase:
+        groups = Groups.of(self.cases(bids, schedule), self.price_rows[0].ravel())
+        fed, ends = groups.alone_in(self.price_rows[0, 0, [node]]), np.tile([[least], [most]], len(schedule))
+        found = walk(groups, fed[0], fed, (ends[0], ends[1]), self.reach, self.system.volume_tolerance / 10)
+        return Staircase(np.maximum.accumulate(found.prices[:, ::-1, 0], axis=1), found.volumes[:, ::-1])
 
     def traced(self, bids: Bids, schedule: Floats, node: int, least: float, most: float) -> Staircase:
         """That of a single scenario, from the programme's least cost."""
@@ -268,6 +296,10 @@ class Auction:
             solver.set_bounds(program.lower, program.upper)
             solver.set_row_bounds(program.row_lower, program.row_upper)
         return self._solvers.setdefault(len(program.cost), solver or Solver(program))
+
+
+def _in_rows(values: Floats | None, rows: Ints) -> Floats | None:
+    return values if values is None or values.ndim == 1 else values[rows]
 
 
 def offered_costs(system: System, bids: Bids, count: int) -> Floats:

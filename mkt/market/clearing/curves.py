@@ -36,6 +36,28 @@ def with_steps(program: Program, curves: Placed) -> Program:
     )
 
 
+def with_steps_by_case(program: Program, curves: Placed) -> Program:
+    """The same for a programme whose vectors have a row for each scenario. Its blocks' columns are given once."""
+    cost, upper, count = program.cost.copy(), program.upper.copy(), len(program.cost)
+    for curve, delivering in curves:
+        cost[:, delivering] = 0.0
+        if not curve.price.size:
+            upper[:, delivering] = 0.0
+    curves, first = [(curve, delivering) for curve, delivering in curves if curve.price.size], np.zeros(1, dtype=int)
+    matrix = with_steps(program.case(0), [(curve.some(first), columns[None]) for curve, columns in curves]).matrix
+
+    def joined(values: Floats, more: list[Floats]) -> Floats:
+        return np.hstack([values, *(np.broadcast_to(one, (count, one.shape[1])) for one in more)])
+
+    return Program(
+        matrix,
+        joined(cost, [SELLS[curve.offer] * curve.price for curve, _ in curves]),
+        joined(program.lower, [np.zeros(curve.price.shape) for curve, _ in curves]),
+        joined(upper, [curve.quantity for curve, _ in curves]),
+        *(np.pad(limit, ((0, 0), (0, len(curves)))) for limit in (program.row_lower, program.row_upper)),
+    )
+
+
 def with_accepted_steps(point: Floats, curves: Placed) -> Floats:
     """A point of the programme without steps, as one of the programme with them."""
     return np.concatenate([point, *(curve.filled(point[columns].sum(axis=1)).ravel() for curve, columns in curves)])

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mkt.arrays import Floats
 
 
@@ -19,3 +21,12 @@ class Staircase:
     def mirrored(self) -> "Staircase":
         """A purchase, as a sale at negated prices."""
         return Staircase(-self.prices[..., ::-1], -self.volumes[..., ::-1])
+
+
+def stacked(found: list[Staircase]) -> Staircase:
+    """With a row for each. Shorter ones repeat their last price over no volume."""
+    width = max(len(one.prices) for one in found)
+    return Staircase(
+        np.array([np.pad(one.prices, (0, width - len(one.prices)), "edge") for one in found]),
+        np.array([np.pad(one.volumes, (0, width - len(one.prices)), "edge") for one in found]),
+    )

@@ -96,10 +96,10 @@ def unpacked(content: bytes) -> Measured:
 def of_firm(market: KnownDemand | WithStores, firm: Firm) -> list[Floats]:
     """A firm at several nodes is shown with the price that it moves most."""
     (name,) = firm.names
-    before, after, (pivotal, index) = market.at_cost(name), market.best(firm), market.structure(name)
+    before, (after, bound), (pivotal, index) = market.at_cost(name), market.searched(firm), market.structure(name)
     nodes = np.unique(market.system.blocks.node[market.system.blocks_of(name)])
     where = np.arange(len(index)), nodes[(after.price - before.price)[:, nodes].argmax(axis=1)]
-    changes = after.profit - before.profit, market.bound(name, after) - before.profit, after.payment - before.payment
+    changes = after.profit - before.profit, bound - before.profit, after.payment - before.payment
     withheld = (before.sold - after.sold).sum(axis=1)
     fields = [before.profit, *changes, before.price[where], after.price[where], withheld, index, pivotal.astype(float)]
     return [*fields, before.on_steps - after.on_steps] if market.system.buyers.steps else fields

@@ -58,11 +58,9 @@ class WithStores:
     def at_cost(self, name: str) -> Sale:
         return self._whole(name, self.operation, self._as_at_cost(name, self.around.at_cost(name)))
 
-    def best(self, firm: Firm) -> Sale:
-        return self._whole(firm.names[0], *self._best(firm))
-
-    def bound(self, name: str, best: Sale) -> Floats:
-        return np.maximum(whatever_stores_do(self.system, self.scenarios, name), best.profit)
+    def searched(self, firm: Firm) -> tuple[Sale, Floats]:
+        best = self._whole(firm.names[0], *self._best(firm))
+        return best, np.maximum(whatever_stores_do(self.system, self.scenarios, firm.names[0]), best.profit)
 
     def merit_order(self, firm: Firm) -> dict[str, Floats]:
         """A store stands in it at its cost plus the value of its energy."""
