@@ -36,6 +36,7 @@ def screen(
     *,
     firms: str | Sequence[str] = (),
     design: str | None = None,
+    solver: str = "auto",
     network: CaseGiven | None = None,
     lines: Place | None = None,
     exchanges: Place | None = None,
@@ -58,6 +59,7 @@ def screen(
     """Each firm's best gain against rivals at cost in every period, with the day-ahead demand known.
 
     `design` is one of the case's own, by default its first strategic one or else its first, or `day_ahead`.
+    With `solver="quick"`, a firm at several nodes gets good sales and a bound, without a proof.
     `case` may be one or more order books whose orders name their firms. Then `network`, `lines` and `exchanges` are
     what `clear` takes as `case`, `lines` and `exchanges`.
 
@@ -88,6 +90,7 @@ def screen(
             raise InputError(f"{other}: not a table of orders. Give one case, or order books and their --case.")
         sources = order_sources(books, network, lines, exchanges, settings, dialect)
         file, ready = sources.case, of_orders.prepare(sources, list(names_of(firms)), span)
+    ready = screening.solved_by(ready, solver)
     with claimed(out, "screen", overwrite) as folder:
         tasks.begin(folder, ready.inputs, 0, len(ready.screener.batches), overwrite=overwrite, keeps=True)
         remarks.say([*(file.notes if file else ()), *ready.notes])

@@ -41,13 +41,17 @@ class Firm:
 
 @dataclass(frozen=True)
 class SearchOptions:
-    """With `cross_check`, the answer is certified, and other bids are replayed against its bound."""
+    """With `cross_check`, the answer is certified, and other bids are replayed against its bound.
+
+    A `quick` search for curves at several nodes, or under joint clearing, tries less and proves less.
+    """
 
     method: str = "auto"
     robust: bool = False
     limits: Limits = field(default_factory=Limits)
     volume_step: float | None = None
     cross_check: bool = True
+    quick: bool = False
     start: "Response | None" = None  # to the same scenarios under another design
 
 

@@ -9,7 +9,8 @@ from typer import Argument, Option
 if TYPE_CHECKING:
     from mkt.inputs.cells import Dialect
 
-Solvers = StrEnum("Solvers", ["auto", "residual", "kkt"])
+Solvers = StrEnum("Solvers", ["auto", "residual", "kkt", "quick"])
+ScreenSolvers = StrEnum("ScreenSolvers", ["auto", "quick"])
 TieRules = StrEnum("TieRules", ["optimistic", "robust"])
 Formats = StrEnum("Formats", ["parquet", "csv"])
 Marks = StrEnum("Marks", ["point", "comma"])

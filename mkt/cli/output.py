@@ -118,19 +118,19 @@ class Voice:
             shown.close()
 
     @contextmanager
-    def progress(self, things: str) -> Iterator[Callable[[int, int], None] | None]:
-        """A bar with the time left; plain lines when piped."""
+    def progress(self, things: str, advice: str) -> Iterator[Callable[[int, int], None] | None]:
+        """A bar with the time left; plain lines when piped. A long run says so early, with some `advice`."""
         try:
-            if self.quiet or not sys.stderr.isatty():
-                yield None if self.quiet else _plain_progress(things)
+            if self.quiet:
+                yield None
                 return
-            from rich.console import Console
-            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+            with _shown_progress(things) as show, _judging_pace(advice, self.note) as judge:
 
-            columns = things, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
-            with Progress(*columns, console=Console(stderr=True, markup=False, emoji=False), transient=True) as bar:
-                task = bar.add_task(things, total=None)
-                yield lambda done, total: bar.update(task, completed=done, total=total)
+                def update(done: int, total: int) -> None:
+                    show(done, total)
+                    judge(done, total)
+
+                yield update
         except KeyboardInterrupt:
             say(f"Interrupted. The same command carries on from the {things} that are finished.")
             raise
@@ -158,6 +158,44 @@ def _summary(result: "Result") -> dict[str, Any]:
 def _plain(number: Any) -> Any:
     """A numpy scalar as Python's own."""
     return number.item()
+
+
+@contextmanager
+def _shown_progress(things: str) -> Iterator[Callable[[int, int], None]]:
+    if not sys.stderr.isatty():
+        yield _plain_progress(things)
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = things, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left"
+    with Progress(*columns, console=Console(stderr=True, markup=False, emoji=False), transient=True) as bar:
+        task = bar.add_task(things, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextmanager
+def _judging_pace(advice: str, note: Callable[[str], None]) -> Iterator[Callable[[int, int], None]]:
+    """By the clock, since the first task may itself take long."""
+    from mkt.execution import pace
+
+    seen: list[tuple[int, int]] = []  # the first and the latest
+
+    def judge() -> None:
+        (first, _), (done, total) = seen[0], seen[-1]
+        if said := pace.long_run(pace.JUDGED_AFTER, done - first, total - done, advice):
+            note(said)
+
+    def update(done: int, total: int) -> None:
+        seen[1:] = [(done, total)]
+        if timer.ident is None:
+            timer.start()
+
+    timer = threading.Timer(pace.JUDGED_AFTER, judge)
+    try:
+        yield update
+    finally:
+        timer.cancel()
 
 
 def _plain_progress(things: str) -> Callable[[int, int], None]:

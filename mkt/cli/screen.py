@@ -8,6 +8,7 @@ from mkt.cli import options as o
 from mkt.cli.output import Voice
 
 NAME = "screen"
+SHORTER = "give --solver quick, fewer periods with --from and --to, some --firm, or a cluster's --scheduler"
 EXAMPLE = "mkt screen national --to 2025-02-01"
 
 
@@ -20,6 +21,9 @@ def command(
     design: Annotated[
         str | None, Option("--design", metavar="NAME", help="The sequence: one of the case's designs, or day_ahead.")
     ] = None,
+    solver: Annotated[
+        o.ScreenSolvers, Option("--solver", help="quick: for firms at several nodes, good sales and a bound, no proof.")
+    ] = o.ScreenSolvers.auto,
     history: o.History = None,
     network: o.NetworkOption = None,
     lines: o.LinesOption = None,
@@ -42,11 +46,12 @@ def command(
     from mkt.api import screen
 
     voice = Voice(quiet=quiet)
-    with voice.progress("batches") as progress:
+    with voice.progress("batches", SHORTER) as progress:
         result = screen(
             case,
             firms=firms or (),
             design=design,
+            solver=solver.value,
             history=history,
             network=network,
             lines=lines,

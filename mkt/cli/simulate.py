@@ -5,6 +5,7 @@ from mkt.cli import options as o
 from mkt.cli.output import Voice
 
 NAME = "simulate"
+SHORTER = "give fewer --hours, one --design, --solver quick for curves, a --time-limit, or a cluster's --scheduler"
 EXAMPLE = "mkt simulate --hours 1000"
 
 
@@ -35,7 +36,7 @@ def command(
     from mkt.api import simulate
 
     voice = Voice(quiet=quiet)
-    with voice.progress("hours") as progress:
+    with voice.progress("hours", SHORTER) as progress:
         result = simulate(
             case,
             hours=hours,

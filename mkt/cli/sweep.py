@@ -8,6 +8,7 @@ from mkt.cli import options as o
 from mkt.cli.output import Voice
 
 NAME = "sweep"
+SHORTER = "give fewer values or --hours, one --design, --solver quick for curves, or a cluster's --scheduler"
 EXAMPLE = "mkt sweep nordic --vary units.SP.capacity=300,500,700 --vary market.price_cap=500,3000"
 
 
@@ -41,7 +42,7 @@ def command(
     from mkt.api import sweep
 
     voice = Voice(quiet=quiet)
-    with voice.progress("hours" if hours or history or start or end else "variants") as progress:
+    with voice.progress("hours" if hours or history or start or end else "variants", SHORTER) as progress:
         result = sweep(
             case,
             vary,

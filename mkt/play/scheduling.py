@@ -45,7 +45,7 @@ class Scheduling:
 
     def _day_ahead(self, window: Window) -> Submission:
         plan, planner, responses = self.plan, self.planner, []
-        for period in range((window.committed or len(window.real)) if plan.curves else 0):
+        for period in range((window.committed or len(window.real)) if plan.curves and not plan.final else 0):
             system, scenarios = plan.seen(planner.system.in_period(period), window.belief(period).scenarios, period)
             responses.append(best_response(system, self.foreseen, planner.firm, scenarios, self._search))
         bids = window.system.at_cost.with_curves(*(_stacked(curve, responses) for curve in plan.curves or ()))

@@ -50,9 +50,9 @@ class Groups:
         low, high = self.low[case], self.high[case]
         there, origin = high > low, np.clip(0.0, low[self.starts[:-1]], high[self.starts[1:] - 1])
         nearest = np.where(there, np.clip(0.0, low, high), 0.0)
-        bounds = (np.where(there, end, 0.0) - nearest for end in (low, high))
+        lower, upper = (np.where(there, end, 0.0) - nearest for end in (low, high))
         rest = self.need[case] - self.matrix @ origin
-        return Program(self.matrix[:, self.group], self.price[case], *bounds, rest, rest), origin
+        return Program(self.matrix[:, self.group], self.price[case], lower, upper, rest, rest), origin
 
     def with_one_in_each_row(self) -> "Groups":
         """A row that has no group of its own gets one of no volume, after all the others."""
@@ -132,7 +132,7 @@ def _occurrence(values: Ints) -> Ints:
 
 def _with_slacks(program: Program) -> Program:
     """With every row an equation."""
-    open_ = (program.row_lower < program.row_upper).any(axis=0)
+    open_ = np.asarray((program.row_lower < program.row_upper).any(axis=0))
     slacks = -sparse.eye_array(len(open_), format="csc")[:, open_]
     need = np.where(open_, 0.0, program.row_lower)
     return Program(

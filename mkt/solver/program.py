@@ -36,6 +36,11 @@ class Program:
         matrix, *vectors = vars(self).values()
         return Program(matrix, *(values[number] for values in vectors))
 
+    def as_cases(self) -> "Program":
+        """With such an axis, of this one case."""
+        matrix, *vectors = vars(self).values()
+        return Program(matrix, *(values[None] for values in vectors))
+
     def holding(self, held: Bools, point: Floats) -> "Program":
         """With some columns fixed at a point's values."""
         return replace(self, lower=np.where(held, point, self.lower), upper=np.where(held, point, self.upper))

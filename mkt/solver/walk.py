@@ -1,8 +1,8 @@
 """How the duals of many similar programmes change as a volume is fed into one of their rows.
 
 HiGHS solves the first case. All the cases then go on from its basis side by side, by steps of the parametric dual
-simplex method. A group in the basis is on a level of its staircase: its price is fixed, and its volume follows the rows.
-Any other group is on a riser: its volume is fixed, and its price follows those in the basis.
+simplex method. A group in the basis is on a level of its staircase: its price is fixed, and its volume follows the
+rows. Any other group is on a riser: its volume is fixed, and its price follows those in the basis.
 """
 
 from dataclasses import dataclass, replace
@@ -99,11 +99,12 @@ class _Levels:
 def _free(groups: Groups) -> np.ndarray:
     """By group, such as an angle."""
     first = groups.starts[:-1]
-    return (np.diff(groups.starts) == 1) & np.isinf([groups.low[:, first], groups.high[:, first]]).all(axis=(0, 1))
+    endless = np.isinf([groups.low[:, first], groups.high[:, first]]).all(axis=(0, 1))
+    return np.asarray((np.diff(groups.starts) == 1) & endless)
 
 
 def _optimum(groups: Groups, need: Floats) -> tuple[Ints, Floats]:
-    """Of the first case: the levels in the basis, and each group's volume. For a row that is in it, a group stands in."""
+    """Of the first case: the levels in the basis, and each group's volume. A group stands in for a basic row."""
     (program, origin), first, count = replace(groups, need=need).program(0), groups.starts[:-1], len(groups.group)
     solver = Solver(program)
     volume, basis = origin + np.add.reduceat(solver.solve().point, first), solver.basis()
@@ -151,7 +152,9 @@ class _Bases:
             cases,
             start.astype(float),
             np.tile(tableau[kept], (len(start), 1, 1)),
-            *(np.tile(values, (len(start), 1)) for values in ((inverse @ direction)[kept], slot, group)),
+            np.tile(inverse[kept] @ direction, (len(start), 1)),
+            np.tile(slot, (len(start), 1)),
+            np.tile(group, (len(start), 1)),
             np.hstack([need @ inverse[kept].T - volume @ tableau[kept].T, volume]),
             np.hstack([levels.price[level], price]),
             np.hstack([level, lower]),
@@ -195,6 +198,7 @@ class _Bases:
         price, strength = self.price[:, size:], np.abs(pull)
         gap = np.where(pull > 0, self.most[:, size:] - price, price - self.least[:, size:]).clip(min=0)
         ratio = np.divide(gap + PREFER_LARGE, strength, out=np.full(gap.shape, np.inf), where=strength > NO_PIVOT)
+        ratio = np.column_stack([ratio, np.full(len(way), np.inf)])  # there may be no other group
         entering = ratio.argmin(axis=1)
         following = np.where(
             rising, levels.above[self.upper[each, leaving] + 1], levels.below[self.lower[each, leaving] - 1]

@@ -9,7 +9,7 @@ from mkt.errors import InputError, suggest
 from mkt.inputs.cells import Dialect
 
 ALIASES = {"pc": "competitive", "convd": "sequential", "stochd": "joint"}
-CHOICES = {"solver": ("auto", "residual", "kkt"), "ties": (None, "optimistic", "robust")}
+CHOICES = {"solver": ("auto", "residual", "kkt", "quick"), "ties": (None, "optimistic", "robust")}
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from mkt.solver import deadline
 from mkt.solver.lp import Solver
 
 FIRST_BRANCHES = 30  # most searches end within these, before any other help is worth its time
+NOTHING_KNOWN = -1e15  # a profit that any sale beats
 ROUNDS = 3  # over the firm's nodes, from each start
 SHAVED = 1e-6  # of a sale, towards the contract: then only the prices that the firm prefers clear
 

@@ -71,7 +71,7 @@ class HullSearch:
             if not deadline.seconds_left():
                 return
             solution = self._solved(self._next.first, self._next.last)
-            self._next = solution and self._cut(self._next, solution)
+            self._next = self._cut(self._next, solution) if solution else None
 
     def _cut(self, branch: _Branch, solution: Solution) -> _Branch | None:
         """The half to go on with, if the branch is not settled."""
@@ -99,7 +99,10 @@ class HullSearch:
             return None
 
     def climb(self, prices: Floats) -> None:
-        """From the steps of some prices, by group. With every group on one, the hull is exact. Those that end on a corner then take its other step."""
+        """From the steps of some prices, by group. With every group on one step, the hull is exact.
+
+        Those that end on a corner then take its other step, if that promises more.
+        """
         hull, corners, reached = self.hull, self.hull.corners, -np.inf
         steps = corners.steps_at(prices)
         for _ in range(MOST_CLIMBED):

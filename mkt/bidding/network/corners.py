@@ -46,7 +46,7 @@ class Corners:
 
     @cached_property
     def last(self) -> Ints:
-        return np.append(self.first[1:], len(self)) - 1
+        return np.append(self.first[1:] - 1, len(self) - 1)
 
     def steps_at(self, prices: Floats) -> tuple[Ints, Ints]:
         """By group, the ends of the step that has some price, or of the one that passes it."""

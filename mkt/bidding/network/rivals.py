@@ -49,6 +49,10 @@ class RivalMarket:
             found.append(solver.solve().duals)
         return np.array(found)
 
+    def prices_at(self, case: int, sales: Floats) -> Floats:
+        """The same at the places."""
+        return self.duals_at(case, sales)[:, self.groups.rows.searchsorted(self.priced[self.places])]
+
     def climbed(self, cases: Ints, sales: Floats, contract: Floats, rounds: int) -> tuple[Floats, Floats]:
         """From some sales, each place in turn takes its best, counting what that does to the prices at the others.
 

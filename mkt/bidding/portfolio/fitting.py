@@ -19,8 +19,8 @@ def through(choice: CurveProblem, sale: Floats, price: Floats, *, setting: bool)
     sells, whole = sale >= choice.contract, sale >= supply.total[:, None] - lattice.same_volume
     rounded = np.where(sells, lattice.lots(sale, -1.0) + lattice.lot * setting, lattice.lots(sale) + lattice.lot)
     sale = np.where(whole, most, rounded * (sale > lattice.same_volume)).clip(0, most)
-    edges = [sale, 0 * most, most, *([lattice.lots(ceiling.ends, -1.0) + lattice.lot] if ceiling else [])]
-    edges = distinct(np.hstack(edges).clip(0, most), lattice.same_volume)
+    places = [sale, 0 * most, most, *([lattice.lots(ceiling.ends, -1.0) + lattice.lot] if ceiling else [])]
+    edges = distinct(np.hstack(places).clip(0, most), lattice.same_volume)
     edges = np.hstack([edges, edges[:, -1:]])
     wanted = sale[:, None] >= edges[:, 1:, None] - lattice.same_volume
     highest = lattice.below(price).clip(choice.lowest[:, None], lattice.ends[1])

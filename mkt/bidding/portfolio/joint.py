@@ -6,14 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from mkt.bidding.network import Effort
+from mkt.bidding import residual
+from mkt.bidding.blocks.best import best_offers
+from mkt.bidding.network import QUICK, Effort
 from mkt.bidding.portfolio.ascent import Ascent, Budget
 from mkt.bidding.portfolio.curves import curve_of, merged
+from mkt.bidding.portfolio.positions import Positioning
 from mkt.bidding.portfolio.rows import take
 from mkt.bidding.portfolio.steps import Lattice
-from mkt.bidding.problem import Play, Problem
+from mkt.bidding.problem import Play, Problem, SearchOptions
+from mkt.errors import SolverError
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, UP, Bids, Curve
 from mkt.solver import deadline
+from mkt.solver.milp import Limits
 
 EFFORT = 400_000  # scenarios × blocks, over all replays; counted, not timed, so that every machine does the same
 LEAST_REPLAYS = 3
@@ -21,6 +26,7 @@ SHARES = (0.0, 0.5, 0.75, 0.25, 0.9)
 MOST_LEVELS = 6
 WORK_OF_A_TABLEAU = 1.0  # entries, for each unit of the budget
 BRANCHING = 0.1  # the share of the budget that goes to the scenarios' own optima
+FEW_BLOCKS, FEW_RIVALS, BLOCKS_GAP = 3, 300, 1e-4  # the rivals' blocks are counted in every scenario
 CurveChange = Callable[[Curve], Curve]
 
 
@@ -29,12 +35,35 @@ def good_curves(problem: Problem, start: Play, budget: Budget, effort: Effort, *
     rows, columns = problem.clearing.auctions[0].section.matrix.shape
     if len(problem.scenarios) * rows * columns > WORK_OF_A_TABLEAU * budget.left:
         return start, np.inf
-    ascent = Ascent(
-        problem,
-        Effort(min(effort.branches, int(BRANCHING * budget.left / (len(problem.scenarios) * rows)))),
-        robust=robust,
-    )
-    return ascent.best([ascent.tried(start.offers)], budget, foresee=True)[0].play, ascent.bound
+    given = [start.offers]
+    if effort != QUICK:
+        effort = Effort(min(effort.branches, int(BRANCHING * budget.left / (len(problem.scenarios) * rows))))
+        given += _as_block_offers(problem, robust=robust)
+    ascent = Ascent(problem, effort, robust=robust)
+    return ascent.best(list(map(ascent.tried, given)), budget, foresee=True)[0].play, ascent.bound
+
+
+def _as_block_offers(problem: Problem, *, robust: bool) -> list[Bids]:
+    """The best offers block by block, as curves, for a firm and a market that are small enough for that search."""
+    small = len(problem.own) <= FEW_BLOCKS and len(problem.scenarios) * len(problem.rivals) <= FEW_RIVALS
+    unable = residual.objection(problem.system, problem.firm) or problem.firm.max_markup is not None
+    if not small or unable or problem.others is not problem.system.at_cost:
+        return []
+    blocks = Problem(problem.clearing, replace(problem.firm, bidding="blocks", risk=None))
+    try:
+        options = SearchOptions(robust=True, limits=Limits(BLOCKS_GAP), cross_check=False)
+        play = best_offers(residual.SEARCHER, blocks, options).play
+    except SolverError:
+        return []
+    positions, sizes, curves = Positioning(problem, robust=robust), problem.sizes.copy(), []
+    sizes[DAY_AHEAD] = play.offers.quantity
+    for offer, _ in positions.curves:
+        order = np.argsort(prices := SELLS[offer] * play.offers.prices[offer], kind="stable")
+        lattice = Lattice.of(problem.system, np.zeros(0), robust=robust, side=SELLS[offer, 0])
+        ends = sizes[offer, order].cumsum()
+        steps = merged(lattice.at_most(prices[order]), lattice.lots(ends) if problem.firm.withholding else ends)
+        curves.append(curve_of(problem.own, offer, [steps]))
+    return [problem.costs.with_curves(*curves), positions.offers(positions.of(play), setting=True)]
 
 
 def varied(problem: Problem, start: Bids, effort: float, *, robust: bool) -> Play:

@@ -24,12 +24,16 @@ class LaterProfit:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._outlooks = problem, Outlooks(problem)
         self._bids, self._nodes = problem.submitted(problem.costs), np.unique(problem.node)
+        self._known: dict[bytes, float] = {}
         size = sum(problem.system.matrices.section(STAGES[1:]).matrix.shape)
-        self.work = (EVEN + CORNERS + len(NEAR)) * self._outlooks.members.size * size * len(self._nodes) // 4
+        self.work = self._outlooks.members.size * size * len(self._nodes) // 10  # for one schedule in each outlook
+        self.work_along = (EVEN + CORNERS + len(NEAR)) * self.work
 
     def expected(self, schedule: Floats) -> float:
         """After a schedule for each outlook."""
-        return float(self._outlooks.probability @ self._after(np.arange(len(schedule)), schedule))
+        if (key := schedule.round(3).tobytes()) not in self._known:
+            self._known[key] = float(self._outlooks.probability @ self._after(np.arange(len(schedule)), schedule))
+        return self._known[key]
 
     def along(self, position: Position, place: int, done: int, stairs: Staircase) -> Samples:
         """As the sale at one node changes. The more rounds are `done`, the closer it looks beside the present sales."""
@@ -42,13 +46,17 @@ class LaterProfit:
             np.hstack([np.tile(np.append(np.linspace(0, most, EVEN), corners), (count, 1)), near]).clip(0, most)
         )
         which = np.arange(count).repeat(sales.shape[1])
-        volumes, rows = position.volumes[which, DAY_AHEAD], self._outlooks.first[which]
-        volumes[:, place] = sales.ravel()
-        curves = fixed_sales(problem.system.blocks.node, problem.own, volumes, problem.rules.floor)
-        auction = Auction(problem.system, STAGES[:1], problem.scenarios.some(rows))
-        schedule = auction.clear(self._bids.some(rows).with_curves(*curves), problem.clearing.booked[rows], route=False)
-        values, every = self._after(which, schedule).reshape(sales.shape), np.unique(sales)
+        volumes = position.volumes[which]
+        volumes[:, DAY_AHEAD, place] = sales.ravel()
+        values, every = self.after_selling(which, volumes).reshape(sales.shape), np.unique(sales)
         return every, np.array([np.interp(every, *known) for known in zip(sales, values, strict=True)])
+
+    def after_selling(self, which: Ints, volumes: Floats) -> Floats:
+        """In some outlooks, each with a position's volumes."""
+        problem, rows = self._problem, self._outlooks.first[which]
+        curves = fixed_sales(problem.system.blocks.node, problem.own, volumes[:, DAY_AHEAD], problem.rules.floor)
+        auction, bids = Auction(problem.system, STAGES[:1], problem.scenarios.some(rows)), self._bids.some(rows)
+        return self._after(which, auction.clear(bids.with_curves(*curves), problem.clearing.booked[rows], route=False))
 
     def _after(self, which: Ints, schedule: Floats) -> Floats:
         problem, members = self._problem, self._outlooks.members[which]

@@ -24,6 +24,8 @@ from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, UP, Bids, by
 from mkt.market.clearing.staircase import Staircase
 from mkt.market.support import MONOTONE
 
+SAME_VOLUME = 1e-3  # MW, where the lot is finer
+EVERY = slice(None)
 Samples = tuple[Floats, Floats]  # rising volumes of one curve, and what each adds in each scenario
 
 
@@ -57,6 +59,14 @@ class Positioning:
 
     def of(self, play: Play) -> Position:
         return Position(play.schedule[:, self.problem.columns] @ self.at_node, play.price[..., self.nodes])
+
+    def reaches(self, play: Play, position: Position) -> bool:
+        """Whether a play has that position, but for a lot and a tick."""
+        found, lattice = self.of(play), Lattice.of(self.problem.system, np.zeros(0), robust=self.robust)
+        trading = position.volumes[:, :2] + position.volumes[:, DOWN:] * [[0], [1]] + self.contract > 0
+        same_volumes = np.abs(found.volumes - position.volumes) <= max(1.5 * lattice.lot, SAME_VOLUME)
+        same_prices = np.abs(found.prices - position.prices) <= 1.5 * lattice.tick
+        return bool(same_volumes.all() and (same_prices | ~trading)[:, self.stages].all())
 
     def offers(self, position: Position, *, setting: bool) -> Bids:
         """The firm's own, with curves that come near to a position."""
@@ -112,21 +122,20 @@ class Positioning:
         rows, found = members[~opposed[members]], position.prices.copy()
         volumes[rows, offer, place] = sale[~opposed[members]]
         found[rows[:, None], self.stages] = prices[members, reached][~opposed[members]]
-        return Position(self._deliverable(volumes), found)
+        return Position(self.deliverable(volumes), found)
 
     def _line(self, position: Position, offer: int, place: int) -> tuple[Floats, Floats, Floats]:
         """As one curve's volume rises: the ends of the steps, the prices on each by stage and node, and what those pay
         for the rest of the position."""
-        volumes, count = position.volumes, len(position.volumes)
-        sales = np.stack([volumes[:, DAY_AHEAD], volumes[:, UP] - volumes[:, DOWN]], axis=1)[:, self.stages]
+        sales, count = self.sales(position.volumes), len(position.volumes)
         number = self.stages.index(STAGE_OF_OFFER[offer]) * len(self.nodes) + place
         most = min(self.problem.blocks.sizes[offer] @ self.at_node[:, place], self.auction.reach) * 1.01 + 1
         least, most = (np.full(count, end) for end in ((-most, 1.0) if offer == DOWN else (-1.0, most)))
-        line = self.rivals.along(np.arange(count), sales.reshape(count, -1), number, least, most)
+        line = self.rivals.along(np.arange(count), sales, number, least, most)
         ends, prices = (-line.volumes[:, ::-1], line.prices[:, ::-1]) if offer == DOWN else (line.volumes, line.prices)
-        open_ = (sales - self.contract[:, self.stages]).reshape(count, -1)
+        open_ = sales - self.contract[:, self.stages].reshape(count, -1)
         open_[:, number] = 0.0
-        return ends, prices.reshape(count, -1, *sales.shape[1:]), np.vecdot(prices, open_[:, None])
+        return ends, prices.reshape(count, -1, len(self.stages), len(self.nodes)), np.vecdot(prices, open_[:, None])
 
     def _members(self, offer: int) -> tuple[Ints, Floats]:
         """The scenarios that share a curve, as problem × scenario, and their chances."""
@@ -134,20 +143,37 @@ class Positioning:
             return np.arange(len(self.problem.scenarios))[None], self.problem.scenarios.probability[None]
         return self.outlooks.members, self.outlooks.chance
 
-    def _room(self, sale: Floats, place: int) -> Floats:
-        """Scenario × [up, down] × block at a node, after a day-ahead sale there."""
+    def sales(self, volumes: Floats) -> Floats:
+        """Row × the rivals' places, net."""
+        by_stage = np.stack([volumes[:, DAY_AHEAD], volumes[:, UP] - volumes[:, DOWN]], axis=1)
+        return by_stage[:, self.stages].reshape(len(volumes), -1)
+
+    def spent(self, volumes: Floats, rows: Ints) -> Floats:
+        """On the volumes of some scenarios, in this auction."""
+        costs, total = SELLS * self.problem.blocks.costs, np.zeros(len(volumes))
+        for place, here in enumerate(self.at_node.T):
+            capacity = np.broadcast_to(self.problem.capacity[here], (len(volumes), here.sum()))
+            rooms = capacity, *self._room(volumes[:, DAY_AHEAD, place], place, rows).swapaxes(0, 1)
+            for offer in np.flatnonzero(np.isin(STAGE_OF_OFFER, self.stages)):
+                total += by_cost(costs[offer, here], rooms[offer], volumes[:, offer, place]) @ costs[offer, here]
+        return total
+
+    def deliverable(self, volumes: Floats, rows: Ints | slice = EVERY) -> Floats:
+        """With no more regulation than the day-ahead sales leave room for."""
+        volumes = volumes.copy()
+        for place in range(len(self.nodes)):
+            room = self._room(volumes[:, DAY_AHEAD, place], place, rows).sum(axis=2)
+            volumes[:, UP:, place] = np.minimum(volumes[:, UP:, place], room)
+        return volumes
+
+    def _room(self, sale: Floats, place: int, rows: Ints | slice = EVERY) -> Floats:
+        """Row × [up, down] × block at a node, after a day-ahead sale there, unless that is booked already."""
         problem, here = self.problem, self.at_node[:, place]
         blocks = problem.blocks.some(np.flatnonzero(here))
         if problem.updating:
-            return blocks.room(problem.clearing.booked[:, problem.columns[DAY_AHEAD, here]], blocks.capacity)
+            return blocks.room(problem.clearing.booked[rows][:, problem.columns[DAY_AHEAD, here]], blocks.capacity)
         capacity = np.broadcast_to(blocks.capacity, (len(sale), len(blocks)))
         return blocks.room(by_cost(blocks.costs[DAY_AHEAD], capacity, sale), blocks.capacity)
-
-    def _deliverable(self, volumes: Floats) -> Floats:
-        for place in range(len(self.nodes)):
-            room = self._room(volumes[:, DAY_AHEAD, place], place).sum(axis=2)
-            volumes[:, UP:, place] = np.minimum(volumes[:, UP:, place], room)
-        return volumes
 
     def _room_lost(self, position: Position, place: int) -> Samples | None:
         """Under joint clearing, a day-ahead sale may take the room that the intraday ones need."""

@@ -54,7 +54,7 @@ def _in_turn(problem: Problem, options: SearchOptions) -> Response:
 
 
 def _effort(options: SearchOptions) -> tuple[Budget, Effort]:
-    if options.method == "quick":
+    if options.quick:
         return Budget(QUICK_WORK), QUICK
     return Budget(WORK if options.cross_check else PLANNING_WORK), THOROUGH if options.cross_check else QUICK
 

@@ -10,15 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mkt.bidding.intraday_bound import after_any_offers
+from mkt.bidding.contribution import after_any_schedule
 from mkt.bidding.network import Effort
 from mkt.bidding.portfolio import one_node
 from mkt.bidding.portfolio.ascent import Ascent, Budget, Tried
+from mkt.bidding.portfolio.both_markets import most_in_both
 from mkt.bidding.portfolio.intraday import Outlooks
 from mkt.bidding.portfolio.outlook import LaterProfit
 from mkt.bidding.portfolio.positions import Position
 from mkt.bidding.problem import Play, Problem
 from mkt.bounds import CURVES_GAP
+from mkt.errors import SolverError
 from mkt.market.bids import DAY_AHEAD, Bids
 from mkt.market.clearing.sessions import DAY_AHEAD_ONLY, INTRADAY_ONLY, Clearing
 from mkt.solver import deadline
@@ -47,9 +49,13 @@ def good_curves(problem: Problem, budget: Budget, effort: Effort, *, robust: boo
         for number, tried in enumerate(found[: MOST_FINISHED if regulates else 1]):
             if number and not budget.allows(_size(problem)):
                 break
-            plays.append(_finished(problem, tried.play, budget.share(0.5), effort, robust=robust))
+            plays.append(finished(problem, tried.play, budget.share(0.5), effort, robust=robust))
     best = max(plays, key=lambda play: round(play.profit / (10 * problem.money_tolerance)))
-    return best, bound + (after_any_offers(problem) if regulates else 0.0)
+    if regulates:
+        bound += after_any_schedule(problem.system, problem.scenarios, problem.own)
+        with suppress(SolverError, deadline.OutOfTimeError):
+            bound = min(bound, most_in_both(problem, plays[0].schedule, effort))
+    return best, bound
 
 
 def at_node(problem: Problem, node: int) -> Problem:
@@ -74,8 +80,7 @@ def _each_node_alone(problem: Problem, budget: Budget, *, robust: bool) -> Itera
     for node in nodes.tolist():
         if len(nodes) == 1 or budget.allows(ONE_NODE_WORK * _size(problem)):
             bids = one_node.best_curves(at_node(problem, node), CURVES_GAP, robust=robust)[0]
-            play = problem.replayed(bids.of(problem.own), robust=robust)
-            yield from [play] * (not problem.both_ways(play.schedule))
+            yield problem.replayed(bids.of(problem.own), robust=robust)
 
 
 def _day_ahead_part(offers: Bids) -> Bids:
@@ -90,7 +95,6 @@ def _pooled(problem: Problem, ascent: Ascent) -> Position:
     pooled, positions = problem.within(Clearing(system, problem.clearing.sessions, scenarios, booked)), ascent.positions
     bids = one_node.best_curves(pooled, CURVES_GAP, robust=positions.robust)[0]
     play = pooled.replayed(bids.of(pooled.own), robust=False)
-    # Where the firm's own step sets the price, the curves that are fitted would ask a tick less again.
     return Position(
         play.schedule[:, pooled.columns] @ positions.at_node, play.price.repeat(len(positions.nodes), axis=2)
     )
@@ -104,7 +108,7 @@ def _best_of(ascent: Ascent, budget: Budget, *, foresee: bool) -> Tried:
     return ascent.best(given, budget, foresee=foresee)[0]
 
 
-def _finished(problem: Problem, first: Play, budget: Budget, effort: Effort, *, robust: bool) -> Play:
+def finished(problem: Problem, first: Play, budget: Budget, effort: Effort, *, robust: bool) -> Play:
     """Some day-ahead curves, with intraday ones to follow them."""
     offers, booked = first.offers, first.schedule[Outlooks(problem).of_scenario]
     if problem.free[1] and problem.sizes[1:].any():

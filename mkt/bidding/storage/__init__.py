@@ -3,6 +3,7 @@
 The search takes each period's rivals as given. Their stores are not: they answer prices. So it is run on two views,
 in which they keep to their schedule at cost, or trade any amount at their value at cost. Each plan is then replayed in
 the linked auction, and the one that it pays most is kept.
+Over a few periods, `few_periods.py` takes the stores as they are.
 """
 
 from collections.abc import Iterator
@@ -13,8 +14,10 @@ import numpy as np
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.known_demand import KnownDemand, Sale
+from mkt.bidding.network import QUICK, THOROUGH
 from mkt.bidding.portfolio.steps import Lattice
 from mkt.bidding.problem import Firm, SearchOptions
+from mkt.bidding.storage.few_periods import LinkedSales, best_sales
 from mkt.bidding.storage.revenue import RevenuePieces
 from mkt.bidding.storage.schedule import Owned, best_schedule, pieces_at
 from mkt.market import settlement
@@ -33,7 +36,10 @@ APART = 30  # price tolerances between a step and the price, more than the store
 @dataclass(frozen=True)
 class StorePlan:
     """The firm schedules the stores that are `held`. It takes the `elastic` ones to trade at their `value`, and the
-    rest to keep to the `operation`. `curves` are its plants' for the expected demand; without any, all is at cost."""
+    rest to keep to the `operation`. `curves` are its plants' for the expected demand; without any, all is at cost.
+
+    Curves that are `final` allow for the rivals' stores, and are not planned again period by period.
+    """
 
     held: Bools
     elastic: Bools
@@ -41,6 +47,7 @@ class StorePlan:
     value: Floats
     curves: tuple[Curve, ...] | None = None
     finished: bool = True
+    final: bool = False
 
     def seen(self, system: System, scenarios: Scenarios, period: int) -> tuple[System, Scenarios]:
         """One period's market."""
@@ -84,6 +91,34 @@ class Planner:
         best = max([self.at_cost, *plans], key=self._pays)
         return replace(best, finished=all(plan.finished for plan in plans))
 
+    @cached_property
+    def together(self) -> LinkedSales | None:
+        """The search over all the periods at once, where that is needed and possible."""
+        firm, limited = self.firm, self.firm.max_markup is not None and not self.firm.withholding
+        if self.exact or limited or "day_ahead" not in firm.markets:
+            return None
+        known, effort = self._pays(self.at_cost) - self.paid.sum(), QUICK if self.options.quick else THOROUGH
+        return best_sales(LinkedAuction(self.system, self.scenarios), self.own, self.contract, known, effort)
+
+    def planned_together(self) -> list[StorePlan]:
+        """With curves near cost, and with ones that set the price."""
+        if not (found := self.together) or found.sold is None:
+            return []
+        operation = self.operation.changed(
+            self.owned, Operation(*(values[:, self.owned] for values in vars(found.operation).values()))
+        )
+        return [
+            StorePlan(
+                self.held,
+                self._nobody,
+                operation,
+                self.value,
+                self.curves(found.sold, found.price, setting=setting),
+                final=True,
+            )
+            for setting in (False, True)[: 1 + (self.firm.max_markup is None)]
+        ]
+
     def _plans(self, elastic: Bools) -> Iterator[StorePlan]:
         for groups in self.tries(elastic, Lattice.of(self.system, np.zeros(0), robust=self.options.robust).lot):
             operation, finished = self.operation, True
@@ -91,8 +126,8 @@ class Planner:
                 found = best_schedule(pieces, Owned.of(self.system, self.scenarios, stores), self.options.limits)
                 operation = operation.changed(stores, found.operation)
                 finished = finished and found.proven
-            curves = self.curves(self.sale(operation, elastic))
-            yield StorePlan(self.held, elastic, operation, self.value, curves, finished)
+            sale = self.sale(operation, elastic)
+            yield StorePlan(self.held, elastic, operation, self.value, self.curves(sale.sold, sale.price), finished)
 
     def tries(self, elastic: Bools, clearance: float) -> Iterator[list[tuple[Ints, RevenuePieces]]]:
         """Groups of stores to schedule, with what each can earn. A firm at several nodes tries its stores as at cost,
@@ -121,21 +156,26 @@ class Planner:
         """The plants' best around an operation of the stores. The profit and the payment count the stores too."""
         market = unlinked(self.system, self.scenarios, operation, self.value, elastic)
         return with_stores(
-            self.system, self.scenarios, market[1], operation, self.owned, KnownDemand(*market).best(self.firm)
+            self.system,
+            self.scenarios,
+            market[1],
+            operation,
+            self.owned,
+            KnownDemand(*market, effort=QUICK).best(self.firm),
         )
 
-    def curves(self, sale: Sale, *, setting: bool = False) -> tuple[Curve, ...]:
+    def curves(self, sales: Floats, price_at: Floats, *, setting: bool = False) -> tuple[Curve, ...]:
         """As near to cost as a sale and its price allow. Curves that are `setting` the price ask it for all the sale,
         so that a store that discharges more takes volume from the firm and leaves the price."""
         system, found = self.system, []
         plants, apart = np.setdiff1d(self.own, system.stores.block), APART * system.rules.price_tolerance
         for node in np.unique(system.blocks.node[plants]):
-            blocks, price = plants[system.blocks.node[plants] == node], sale.price[:, [node]]
+            blocks, price = plants[system.blocks.node[plants] == node], price_at[:, [node]]
             order = np.argsort(costs := system.blocks.costs[:, DAY_AHEAD, blocks], axis=1, kind="stable")
             costs, room = (
                 np.take_along_axis(values, order, 1) for values in (costs, self.scenarios.forecast[:, blocks])
             )
-            sold = in_order(room, sale.sold[:, node])
+            sold = in_order(room, sales[:, node])
             prices = np.hstack(
                 [np.minimum(costs + (np.inf if setting else 0.0), price - apart), np.maximum(costs, price + apart)]
             )
@@ -153,7 +193,7 @@ class Planner:
         return float(settlement.profits(system, outcome)[:, 0, self.owner].sum())
 
     def bound(self) -> float:
-        """No day-ahead offers earn more. Where the search is not exact, this is the bound of `contribution.py`."""
+        """No day-ahead offers earn more. Where the search is not exact, it is at most that of `contribution.py`."""
         system, scenarios = self.system, self.scenarios
         if self.exact:
             ((stores, pieces),) = next(self.tries(self._nobody, 0.0))
@@ -162,7 +202,8 @@ class Planner:
         without = Solver(absent.program(system.at_cost.without(self.own, DAY_AHEAD), absent.empty), presolve="off")
         present = LinkedAuction(system, scenarios)
         least = present.program(system.at_cost, present.empty).cost @ present.point(self.outcome.schedule)
-        return float(without.solve().value - least + self.paid.sum())
+        contribution = without.solve().value - least
+        return float(min(contribution, self.together.bound if self.together else np.inf) + self.paid.sum())
 
 
 def with_stores(

@@ -177,10 +177,10 @@ class Auction:
         The columns that place a shortage double the work, so they wait until there is one.
         """
         if len(parts := self._parts) > 1:
-            cleared = [
+            found = [
                 self.some(rows).solved(bids.some(rows), schedule[rows], given, _in_rows(first, rows)) for rows in parts
             ]
-            return np.vstack(cleared)
+            return np.vstack(found)
         cleared = self._solved(bids, schedule, given, first, ties=False)
         if len(self.system.lines) and len(self._short(cleared)):
             return self._solved(bids, schedule, given, first, ties=True)
@@ -205,9 +205,11 @@ class Auction:
             program = program.holding(
                 spread(np.bincount(given, minlength=self.matrices.width).astype(float)) > 0, spread(schedule)
             )
+        added = self.added_rows(part)
+        program = program.tightened() if self.stage_numbers == [1] and not added else program
         solver = Solver(program) if bids.curves else self._load(program)
         objectives = [rule.priority] if first is None else [first, rule.priority]
-        with naming_unmet(program, self.added_rows(part)):
+        with naming_unmet(program, added):
             solution = solver.solve(program.cost)
         solution = solver.break_ties(solution, *map(spread, objectives))
         placing = ties or not len(self.system.lines)
@@ -248,7 +250,8 @@ class Auction:
         def by_programme() -> SupportingPrices:
             rows = self.price_rows.reshape(len(self.scenarios), -1)
             tolerances = self.system.volume_tolerance, self.system.rules.price_tolerance
-            return SupportingPrices(self.program(bids, schedule), self.point(schedule, bids), rows, *tolerances)
+            program, point = self.program(bids, schedule), self.point(schedule, bids)
+            return SupportingPrices(program, point, rows, *tolerances, linked=len(self._parts) > 1)
 
         if merit := self.merit_order(bids, schedule):
             return PriceRanges(*merit.prices(), self.system.rules.price_tolerance, by_programme)
@@ -256,13 +259,16 @@ class Auction:
             return supporting(self.system, self.scenarios, bids, schedule, by_programme)
         return by_programme()
 
-    def any_prices(self, bids: Bids) -> Floats:
-        """Some that clear, as scenario × node. For one stage that follows no other."""
-        nothing = np.zeros((len(self.scenarios), self.matrices.width))
-        if merit := self.merit_order(bids, nothing):
+    def any_prices(self, bids: Bids, booked: Floats | None = None) -> Floats:
+        """Some that clear an auction of one stage, as scenario × node."""
+        booked = np.zeros((len(self.scenarios), self.matrices.width)) if booked is None else booked
+        if merit := self.merit_order(bids, booked):
             return merit.prices()[0]
-        parts = ((self.some(rows), bids.some(rows), nothing[rows]) for rows in self._parts)
-        return np.vstack([Solver(one.program(*given)).solve().duals[one.price_rows[:, 0]] for one, *given in parts])
+        found = []
+        for rows in self._parts:
+            part = self.some(rows)
+            found.append(Solver(part.program(bids.some(rows), booked[rows])).solve().duals[part.price_rows[:, 0]])
+        return np.vstack(found)
 
     def some_prices(self, bids: Bids, without: Ints) -> Floats:
         """Any that clear without some blocks, as scenario × stage × node. For an auction that follows no other."""

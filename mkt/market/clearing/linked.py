@@ -46,6 +46,15 @@ class LinkedAuction(Auction):
     def traded_by(self, blocks: Ints) -> Ints:
         return np.append(super().traded_by(blocks), self._charged[:, np.isin(self.system.stores.block, blocks)])
 
+    def controlled_by(self, blocks: Ints) -> Ints:
+        """Their trades' columns, and those of their stores' levels. The auction must run all the stores."""
+        matrix = self.program(self.system.at_cost, self.empty).matrix.tocsr()
+        levels = self._level_rows[:, np.isin(self.system.stores.block, blocks)].ravel()
+        return np.union1d(self.traded_by(blocks), matrix[levels].indices)
+
+    def operation(self, point: Floats) -> Operation:
+        return Operation(point[self._discharged], point[self._charged])
+
     def program(self, bids: Bids, schedule: Floats, *, ties: bool = False) -> Program:
         if self._built is None or self._built[0] is not bids:
             apart, stores, free = super().program(bids, schedule), self.system.stores, self.free
@@ -75,7 +84,7 @@ class LinkedAuction(Auction):
             with naming_unmet(program, self.added_rows(self.section)):
                 cheapest = solver.solve()
             point = np.clip(solver.break_ties(cheapest, moved).point, program.lower, program.upper)
-            operation = Operation(point[self._discharged], point[self._charged])
+            operation = self.operation(point)
         schedule = self._around(operation).clear(bids, self.empty)
         schedule[:, self.matrices.offer_columns[DAY_AHEAD, self.system.stores.block]] = operation.discharged
         schedule[:, self.matrices.named("charged")] = operation.charged

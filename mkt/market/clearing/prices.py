@@ -130,9 +130,9 @@ class SupportingPrices(PriceSet):
 
     `rows` are the programme's balance rows, as groups × prices. Groups must be independent, as separately cleared
     scenarios are, so that one solve serves them all. Where rows count by their probabilities, `weighted` is the matrix
-    with each entry scaled so. `limits` bound the prices of a market that has no slacks to do so. A `linked` market
-    has many rows that are mere bounds. In a `lattice`, the lowest prices clear together, and so do the highest.
-    `conditions` are further rows on the duals: a matrix, and the least that each product may be.
+    with each entry scaled so. `limits` bound the prices of a market that has no slacks to do so. A `linked` market,
+    or any large one, has many rows that are mere bounds. In a `lattice`, the lowest prices clear together, and so do
+    the highest. `conditions` are further rows on the duals: a matrix, and the least that each product may be.
     """
 
     def __init__(

@@ -158,6 +158,16 @@ class StageAuction:
                     f"'{way}' with a limit."
                 )
 
+    def from_nothing(self, situation: Situation, own: Ints) -> tuple[Program, Ints, Ints]:
+        """For an auction of one stage before which nothing is booked, and one row: its programme at cost as a single
+        case, the columns in which some blocks sell, and its balances."""
+        (stage,), block, nothing = self.stages, self.block, np.zeros((1, self.market.matrices.width))
+        (program,) = block.programs({stage: self.market.numbers(stage, situation)}, situation, nothing)
+        with self._naming_domain(program, situation, np.zeros(1, dtype=int)):
+            self._loaded(program).solve(program.cost)
+        columns = block.columns[stage, "sold" if (stage, "sold") in block.columns else "up"][own]
+        return program.as_cases(), columns, block.place(block.rows[stage, "balance"])
+
     def staircases(self, situation: Situation, own: Ints, most: float) -> list[Staircase]:
         """By row, for an auction of one stage before which nothing is booked: the price at some blocks' node as they
         sell from 0 to the `most`, with the others at cost."""

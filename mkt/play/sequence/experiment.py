@@ -8,21 +8,22 @@ from typing import Literal
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.network import THOROUGH, Effort
 from mkt.errors import CertificateError
-from mkt.market.bids import Curve
 from mkt.market.clearing.certificate import ROUNDINGS
 from mkt.market.sequence.auction import Found
 from mkt.market.sequence.situation import Situation
 from mkt.market.sequence.staged import StagedDesign
 from mkt.play.sequence import AT_COST, Sequencer
 from mkt.play.sequence.anticipating import anticipated, foreseen_design
-from mkt.play.sequence.strategic import Responding
+from mkt.play.sequence.several_nodes import RespondingAcross
+from mkt.play.sequence.strategic import Responding, at_several
 
 ConductName = Literal["at_cost", "anticipating", "strategic"]
 Beliefs = Callable[[Situation], Situation]  # what is believed of some periods before their first auction
 Hedge = tuple[Floats, Floats]
 NOTHING = 1000  # tolerances: a firm with less has nothing to bid with
-STEP_FIELDS = 3  # of a strategic firm's curves: the row, the price and the MW
+STEP_FIELDS = 4  # of a strategic firm's curves: the row, the price, the MW and the node
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,8 @@ class Experiment:
 class Player:
     """It keeps an experiment's auctions warm."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.experiment, self.market = experiment, experiment.market
+    def __init__(self, experiment: Experiment, effort: Effort = THOROUGH) -> None:
+        self.experiment, self.market, self._effort = experiment, experiment.market, effort
         self.sequencer = Sequencer(experiment.market, experiment.base)
 
     @cached_property
@@ -75,6 +76,10 @@ class Player:
             found = self.sequencer.play(real, anticipated(self.market, real, known, believed, expected))
             return self._beside(found, at_cost, real, hedge)
         assert experiment.firm is not None
+        if beliefs and at_several(
+            self.market, real.system, np.flatnonzero(real.system.blocks.owner == experiment.firm)
+        ):
+            believed = self.sequencer.with_domain(real.as_forecast())
         return self.respond(experiment.firm, real, at_cost, believed, hedge)
 
     def hedge(self, believed: Situation, at_cost: Found) -> Hedge:
@@ -111,9 +116,9 @@ class Player:
         def earned(found: Found) -> float:
             return float(np.average(found["profit"][:, own].sum(axis=1), weights=weights))
 
-        def played(conduct: Responding) -> Found:
+        def played(conduct: Responding | RespondingAcross) -> Found:
             found = self._beside(self.sequencer.play(real, conduct), at_cost, real, hedge)
-            return found | {"steps": _steps(conduct.curve)}
+            return found | {"steps": np.pad(conduct.steps, ((0, 0), (1, 0)))}
 
         def with_search(found: Found, planned: float, bound: float, *, pivotal: bool) -> Found:
             search = {"planned": planned, "bound": max(planned, bound), "pivotal": float(pivotal)}
@@ -123,23 +128,23 @@ class Player:
 
         if system.blocks.capacity[..., own].sum() <= NOTHING * system.volume_tolerance:
             return with_search(honest, earned(honest), earned(honest), pivotal=False)
-        conduct = Responding.planned(self.sequencer, own, believed, float(contract.sum()))
-        best = conduct.plan.value + float(contract @ agreed)
+        conduct: Responding | RespondingAcross
+        if at_several(self.market, system, own):
+            conduct = RespondingAcross.planned(self.sequencer, own, believed, contract, self._effort)
+        else:
+            conduct = Responding.planned(self.sequencer, own, believed, float(contract.sum()))
+        best = conduct.value + float(contract @ agreed)
         rounding = ROUNDINGS * system.volume_tolerance * system.rules.scale
         shaded = replace(conduct, robust=self.experiment.robust)
         if believed is not real:
-            return with_search(played(shaded), best, best + conduct.plan.slack, pivotal=conduct.pivotal)
+            return with_search(played(shaded), best, best + conduct.slack, pivotal=conduct.pivotal)
         found = max(honest, played(conduct), key=earned) if best > earned(honest) + rounding else honest
-        if (planned := earned(found)) > best + conduct.plan.slack + ROUNDINGS * rounding:
+        if (planned := earned(found)) > best + conduct.slack + ROUNDINGS * rounding:
             raise CertificateError(f"Certificate failed: offers earn {planned:g}, above the bound of {best:g}.")
         if self.experiment.robust and found is not honest:
             found = max(honest, played(shaded), key=earned)
-        bound = best + conduct.plan.slack if best > planned + rounding else planned
+        bound = best + conduct.slack if best + conduct.slack > planned + rounding else planned
         return with_search(found, planned, bound, pivotal=conduct.pivotal)
-
-
-def _steps(curve: Curve) -> Floats:
-    return np.column_stack([np.zeros(curve.price.shape[1]), curve.price[0], curve.quantity[0]])
 
 
 def some(found: Found, rows: Ints) -> Found:

@@ -21,7 +21,7 @@ from mkt.solver.optima import TIED
 NUDGE = 100  # tolerances: enough to leave a corner or a tie, and too little to show in the money
 
 
-def objection(market: StagedDesign, system: System, own: Ints) -> str | None:
+def objection(market: StagedDesign, system: System, own: Ints, *, uncertain: bool = False) -> str | None:
     """In words, the first thing that the search cannot take."""
     first, *later = market.stages
     for stage in market.stages:
@@ -38,13 +38,18 @@ def objection(market: StagedDesign, system: System, own: Ints) -> str | None:
         return "buyers or demand that responds to the price, before a redispatch market"
     if system.blocks.weather_driven[own].any():
         return "a firm with weather-driven units"
-    for stage in _markets(market.design):
-        if len(np.unique(market.areas(stage)[system.blocks.node[own]])) > 1:
-            return f"a firm at several {'nodes' if stage.grid == 'nodal' else 'zones'} in the stage '{stage.name}'"
+    if uncertain and at_several(market, system, own):
+        return "scenarios for a firm whose plants get several prices"
     return None
 
 
-def _markets(design: Design) -> list[Stage]:
+def at_several(market: StagedDesign, system: System, own: Ints) -> bool:
+    """Whether a firm's plants lie at several nodes or in several zones of some market."""
+    node = system.blocks.node[own]
+    return any(len(np.unique(market.areas(stage)[node])) > 1 for stage in markets_of(market.design))
+
+
+def markets_of(design: Design) -> list[Stage]:
     return [stage for stage in design.stages if stage.payment != "cost"]
 
 
@@ -71,7 +76,7 @@ class Responding:
     @classmethod
     def planned(cls, sequencer: Sequencer, own: Ints, believed: Situation, contract: float) -> "Responding":
         """`contract` is the volume that it has sold ahead."""
-        (energy, *redispatch), system = _markets(sequencer.market.design), believed.system
+        (energy, *redispatch), system = markets_of(sequencer.market.design), believed.system
         numbers = sequencer.market.numbers(energy, believed)
         costs = OwnCosts.of(numbers["cost"][0, own], numbers["offered"][0, own])
         later = _traced(sequencer, redispatch[0], believed, own, costs) if redispatch else []
@@ -91,6 +96,20 @@ class Responding:
             tolerances=(system.volume_tolerance, system.rules.price_tolerance),
         )
         return cls(sequencer, own, believed, sale, best_curve(sale), later)
+
+    @property
+    def value(self) -> float:
+        return self.plan.value
+
+    @property
+    def slack(self) -> float:
+        return self.plan.slack
+
+    @property
+    def steps(self) -> Floats:
+        """Of its curve for energy: the price, the MW and the node."""
+        curve, node = self.curve, self.believed.system.blocks.node[self.own[0]]
+        return np.column_stack([curve.price[0], curve.quantity[0], np.full(curve.price.shape[1], node)])
 
     @property
     def pivotal(self) -> bool:

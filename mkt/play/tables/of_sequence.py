@@ -193,11 +193,10 @@ class SequenceLedger:
 
     def _offers(self) -> pd.DataFrame:
         """The strategic firm's curves for energy. One for all scenarios has no label."""
-        ((label, labels),), (row, price, quantity) = self.when.items(), self.found["steps"].T
+        ((label, labels),), (row, price, quantity, node) = self.when.items(), self.found["steps"].T
         when = pd.Series(pd.Index(labels).take(row.astype(int))).where(np.full(len(row), label != "scenario"))
-        firm = self.case["firm"].values[self.own[0]]
-        node = self.case["node"].values[self.system.blocks.node[self.own[0]]]
-        block = 1 + np.arange(len(row)) - row.searchsorted(row)
+        firm, curve = self.case["firm"].values[self.own[0]], row * self.system.nodes + node
+        block, node = 1 + np.arange(len(row)) - curve.searchsorted(curve), self.case["node"].values[node.astype(int)]
         columns = {label: when, "stage": self.market.design.energy.name, "unit": firm, "block": block, "side": "sell"}
         return pd.DataFrame(
             columns | {"price": price.round(DECIMALS), "quantity": quantity.round(DECIMALS), "node": node}

@@ -65,12 +65,13 @@ def experiment_of(plan: DesignPlan, market: StagedDesign, sample: Situation, *, 
     """`sample` is any situation of those that will be played."""
     from mkt.market.sequence.model import with_matrices  # with linopy, which a worker does without
 
+    uncertain = sample.uncertain and len(sample) > 1
     case, system, sample = plan.file.case, sample.system, sample.some(np.zeros(1, dtype=int))
     if plan.conduct == "strategic":
         refuse_limits(plan)
         if len(case.firms) > 1:
             raise plan.error("the strategic conduct takes one firm. Name one under strategic.")
-        if reason := objection(market, system, system.blocks_of(*case.firms)):
+        if reason := objection(market, system, system.blocks_of(*case.firms), uncertain=uncertain):
             raise plan.error(
                 f"the search for {case.firms[0]}'s best offers cannot take {reason}. Choose the conduct anticipating."
             )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.network import THOROUGH, Effort
 from mkt.bidding.problem import Firm
 from mkt.case.load import CaseFile
 from mkt.errors import InputError, listed
@@ -20,7 +21,7 @@ from mkt.market.sequence.situation import Situation
 from mkt.market.system import System
 from mkt.play.sequence.experiment import Experiment, Player, some, stacked
 from mkt.play.sequence.situations import situation_of
-from mkt.play.sequence.strategic import objection
+from mkt.play.sequence.strategic import at_several, objection
 from mkt.results.tables import long_table
 from mkt.scenarios.past import Past
 from mkt.studies.designs.experiments import experiment_of, refuse_limits, staged
@@ -44,10 +45,11 @@ class DesignScreener:
     firms: list[Firm]
     experiment: Experiment
     divisible: bool = True
+    effort: Effort = THOROUGH
 
     def played(self, positions: Ints, firms: list[Firm]) -> tuple[System, Found, list[Found]]:
         """At cost, and with each firm's best response."""
-        player = Player(self.experiment)
+        player = Player(self.experiment, self.effort)
         real = player.sequencer.with_domain(situation_of(*self.during(positions), positions, self.past, []))
         at_cost, responses = player.play(real), []
         rows = [(real.some(row), some(at_cost, row)) for row in np.arange(len(real))[:, None]]
@@ -73,11 +75,12 @@ class DesignScreener:
         """Those of the first stage, where they are of one."""
         before, sales = at_cost["profit"][:, own].sum(axis=1), f"{self.experiment.market.design.energy.name}.sales"
         changes = found["planned"] - before, found["bound"] - before, found["bill"] - at_cost["bill"]
-        prices = (self._prices(one)[:, system.blocks.node[own[0]]] for one in (at_cost, found))
+        prices = [self._prices(one)[:, system.blocks.node[own]] for one in (at_cost, found)]
+        moved = np.arange(len(before)), (prices[1] - prices[0]).argmax(axis=1)
         return [
             before,
             *changes,
-            *prices,
+            *(price[moved] for price in prices),
             (at_cost[sales] - found[sales])[:, own].sum(axis=1),
             np.nan * before,
             found["pivotal"],
@@ -108,7 +111,8 @@ def prepare(
         )
     sample: Situation = situation_of(*periods.during(positions[:1]), positions[:1], past, [])
     experiment = experiment_of(replace(plan, conduct="at_cost"), market, sample, robust=False)
-    batches = np.split(positions, range(PERIODS_AT_ONCE, len(positions), PERIODS_AT_ONCE))
+    size = 1 if any(at_several(market, system, system.blocks_of(name)) for name in able) else PERIODS_AT_ONCE
+    batches = np.split(positions, range(size, len(positions), size))
     screener = DesignScreener(periods.during, past, batches, [Firm((name,)) for name in able], experiment)
     notes = [f"The sequence that is screened is that of the design {plan.name}. {PIVOTAL}"]
     notes += [FLATTERED] * any(stage.payment == "as_bid" for stage in plan.design.stages)
@@ -118,7 +122,7 @@ def prepare(
             f"{listed(name for name in refused if refused[name] == reason)}."
         )
 
-    def merit_order(firm: Firm, period: int) -> pd.DataFrame:
+    def merit_order(screener: DesignScreener, firm: Firm, period: int) -> pd.DataFrame:
         now, at_cost, (found,) = screener.played(positions[[period]], [firm])
         sold, after = (one[f"{plan.design.energy.name}.sales"][0] for one in (at_cost, found))
         blocks, own = now.in_period(0).blocks, now.blocks.owner == now.firms.index(firm.names[0])

@@ -16,6 +16,7 @@ from mkt.inputs.span import Span
 from mkt.market.sequence.auction import Found
 from mkt.play.sequence.experiment import some, stacked
 from mkt.play.sequence.situations import real_situation
+from mkt.play.sequence.strategic import at_several
 from mkt.play.tables.of_sequence import SequenceLedger
 from mkt.results.growing import GrowingTables
 from mkt.results.result import Result
@@ -40,6 +41,7 @@ BELIEFS = (
     "the first offers rest on the forecast and on its past errors, with the rivals' costs known. Later offers know the "
     "period. So a gain can be negative."
 )
+ON_FORECAST = "the firm's plants get several prices, so it plans as if the forecast came true."
 PLAN_ONLY = "profit_bound bounds only planned_profit."
 
 
@@ -90,6 +92,8 @@ def prepare(file: CaseFile, options: Options, hours: int | str | None, history: 
         timelines.append(timeline)
         notes[plan.name] = remarks(plan, experiments[-1], timeline.system, imbalance=imbalance)
         notes[plan.name] += {"at_cost": [], "anticipating": [BELIEFS], "strategic": [BELIEFS, PLAN_ONLY]}[plan.conduct]
+        if plan.conduct == "strategic" and at_several(market, timeline.system, year.simulator.own):
+            notes[plan.name].append(ON_FORECAST)
         notes[plan.name] += traps.missing_regulation(timeline.system, past.imbalance[positions]) if plan.usual else []
     days = np.split(positions, 1 + np.flatnonzero(np.diff(positions // DAY)))
     batches = {

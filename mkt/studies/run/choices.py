@@ -70,10 +70,11 @@ def require_firm(file: CaseFile, design: str) -> None:
 def search_options(case: Case, system: System, options: Options, *, ties: str, gap: float) -> SearchOptions:
     if len(case.firms) > 1 and options.ties == "optimistic":
         raise InputError("--ties optimistic: ties cannot go the way of several firms at once. Leave it out.")
-    method, limits = method_for(system, firm_of(case), options.solver), Limits(gap, options.time_limit)
-    return SearchOptions(
-        method, (options.ties or ties) == "robust" or len(case.firms) > 1, limits, case.offering.volume_step
-    )
+    if (quick := options.solver == "quick") and case.bidding == "blocks":
+        raise InputError("--solver quick is for offering.bidding: portfolio. Set that, or leave it out.")
+    method = method_for(system, firm_of(case), "auto" if quick else options.solver)
+    robust = (options.ties or ties) == "robust" or len(case.firms) > 1
+    return SearchOptions(method, robust, Limits(gap, options.time_limit), case.offering.volume_step, quick=quick)
 
 
 def size_notes(system: System, firm: Firm) -> list[str]:

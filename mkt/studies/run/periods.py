@@ -1,6 +1,8 @@
 """Several periods whose series are known in advance. Without stores, each is solved on its own."""
 
 import logging
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,9 +12,11 @@ from mkt.bidding import fallback
 from mkt.bidding.contribution import intraday_bound
 from mkt.bidding.problem import Firm, Problem, SearchOptions
 from mkt.bidding.storage import StorePlan
+from mkt.bidding.storage.few_periods import FEW_PERIODS
 from mkt.bounds import HALF_A_CENT, Bounds
 from mkt.case.load import CaseFile
 from mkt.errors import CertificateError, SolverError, listed
+from mkt.execution.pace import JUDGED_AFTER, long_run
 from mkt.inputs.lengths import CALLED
 from mkt.market.clearing.sessions import Clearing
 from mkt.market.designs import DAY_AHEAD_ALONE
@@ -40,6 +44,7 @@ if TYPE_CHECKING:
     from mkt.studies.horizon import Horizon
 
 log = logging.getLogger(__name__)
+SHORTER = "lower periods.count, name one --design, or give --solver quick or a --time-limit"
 
 
 @dataclass(frozen=True)
@@ -93,12 +98,23 @@ def title_of(file: CaseFile, horizon: "Horizon") -> str:
     return f"{title}: {(count := len(horizon.positions)):,} {CALLED[horizon.minutes]}{'s' * (count > 1)}"
 
 
+def paced(count: int) -> Iterator[int]:
+    """The periods in turn. It says so once if they will take long."""
+    started, warned = time.perf_counter(), False
+    for period in range(count):
+        log.info("Solving period %d of %d", period + 1, count)
+        yield period
+        if not warned and (elapsed := time.perf_counter() - started) > JUDGED_AFTER / 4:
+            warned = True
+            if said := long_run(elapsed, period + 1, count - period - 1, SHORTER, at_once=1):
+                log.warning(said)
+
+
 def _apart(whole: Window, ledger: Ledger, firm: Firm, search: SearchOptions) -> Solved:
     """Periods that nothing links."""
     records, replayed, most, reasons, failures = [], 0.0, 0.0, list[str](), []
     design, hours, ((kind, labels),) = ledger.preset.design, whole.system.hours, ledger.when.items()
-    for period in range(len(whole.real)):
-        log.info("Solving period %d of %d", period + 1, len(whole.real))
+    for period in paced(len(whole.real)):
         window = whole.period(period)
         try:
             played = play(window, design, BestResponse(firm, search))
@@ -136,11 +152,12 @@ def _linked(window: Window, ledger: Ledger, firm: Firm, search: SearchOptions, a
     played = played_with(plan := planner.best())
     if not planner.exact and earned(played) < ledger.profit(ledger.outcome(at_cost)).sum():
         played = max(played, played_with(replace(planner.at_cost, finished=plan.finished)), key=earned)
+    played = max([played, *map(played_with, planner.planned_together())], key=earned)
     bound = planner.bound()
     if not planner.held.all():
         reasons.append("the stores that the auction runs answer the firm's offers, and the profit is what is left.")
-    if len(set(planner.nodes)) > 1:
-        reasons.append("for a firm at several nodes, the plan is the best of several tries.")
+    if not planner.exact and len(window.real) > FEW_PERIODS:
+        reasons.append(f"over more than {FEW_PERIODS} periods, the plan is the best of several tries.")
     if system.blocks.ramp[..., ledger.own].any():
         periods = map(window.period, range(len(window.real)))
         bound += sum(intraday_bound(one.system, one.real, ledger.own) for one in periods)

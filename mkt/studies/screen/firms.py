@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand
+from mkt.bidding.network import Effort
 from mkt.bidding.problem import Firm
 from mkt.errors import InputError
 from mkt.studies.screen.stores import WithStores
@@ -36,6 +37,9 @@ class Screener(Protocol):
 
     @property
     def firms(self) -> list[Firm]: ...
+
+    @property
+    def effort(self) -> Effort: ...
 
     @property
     def divisible(self) -> bool: ...

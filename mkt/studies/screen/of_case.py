@@ -11,6 +11,7 @@ import xarray as xr
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand
+from mkt.bidding.network import THOROUGH, Effort
 from mkt.bidding.problem import Firm
 from mkt.case.load import CaseFile
 from mkt.errors import InputError
@@ -34,6 +35,7 @@ from mkt.studies.systems import scenarios_of, system_of
 from mkt.studies.tables import dataset_of, scenario_axis, unit_table
 
 BY_SORTING, BY_PROGRAMME = 365, 12  # periods in one task
+BY_SEARCH = 1500  # the same times the square of the nodes, where a firm is at several
 STORES = (
     "Each firm plans as if the rivals' stores kept their schedule at cost. gain is what those offers earn once the "
     "stores have answered them, and gain_bound holds whatever any store does. The residual supply index takes the "
@@ -50,12 +52,13 @@ class CaseScreener:
     firms: list[Firm]
     shares: Floats
     stores: tuple[Timeline, Rolling] | None = None  # if there are any, each batch is a stretch
+    effort: Effort = THOROUGH
 
     def market(self, positions: Ints) -> KnownDemand | WithStores:
         system, scenarios = self.during(positions)
         if not self.stores:
-            return KnownDemand(system, scenarios, self.shares).certified()
-        return WithStores(stretch_of(self.stores[0], positions), scenarios, self.shares, self.stores[1])
+            return KnownDemand(system, scenarios, self.shares, effort=self.effort).certified()
+        return WithStores(stretch_of(self.stores[0], positions), scenarios, self.shares, self.stores[1], self.effort)
 
     @property
     def divisible(self) -> bool:
@@ -119,6 +122,8 @@ def described(
         raise InputError(f"--firm: '{gone[0]}' has merged into '{case.successors[gone[0]]}'. Name that firm.")
     chosen = chosen_firms(names, capacity, notes)
     size = batch_size(system, BY_SORTING) if MERIT_ORDER.covers(system) else BY_PROGRAMME
+    simple = not case.stores and all(len(set(system.blocks.node[system.blocks_of(name)])) == 1 for name in chosen)
+    size = size if simple else min(size, 1 + BY_SEARCH // system.nodes**2)
     firms = [replace(firm_of(case), name=name) for name in chosen]
     batches = np.split(positions, range(size, len(positions), size))
     screener = CaseScreener(periods.during, batches, firms, forward_shares(case, system))
@@ -130,8 +135,7 @@ def described(
         notes += [rolling.note(len(screener.batches)), STORES]
     files = [*list(file.hashes.values())[1:], *hashes.values()]
     inputs = {"case": file.resolved, "files": files, "firms": chosen, "dialect": asdict(dialect), **span.given}
-    simple = not case.stores and all(len(set(system.blocks.node[system.blocks_of(name)])) == 1 for name in chosen)
-    lengths, merit_order = hours if horizon else np.ones(len(hours)), partial(_merit_order, periods.blocks, screener)
+    lengths, merit_order = hours if horizon else np.ones(len(hours)), partial(_merit_order, periods.blocks)
     tables = {"units": unit_table(data)}
     return Screen(
         title, screener, when, hours, lengths, capacity, simple, merit_order, notes, hashes, inputs, tables

@@ -1,13 +1,13 @@
 """The screen of an order book whose orders name their firms. Its offers are taken for costs."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.known_demand import KnownDemand
+from mkt.bidding.network import THOROUGH, Effort
 from mkt.bidding.problem import Firm
 from mkt.case.checks.firms import renaming
 from mkt.errors import InputError, listed
@@ -43,7 +43,9 @@ class FirmInBook(KnownDemand):
     bid's value. The purchase, like an accepted block, is a position that the price settles, as a forward sale is.
     """
 
-    def __init__(self, market: Market, period: int, name: str | None, share: float = 0.0) -> None:
+    def __init__(
+        self, market: Market, period: int, name: str | None, share: float = 0.0, effort: Effort = THOROUGH
+    ) -> None:
         orders, network = market.orders_in(period), market.system_in(period)
         book, own, nodes = book_of(orders)[0], (orders["firm"] == name).to_numpy(), network.nodes
         whole, sells = (orders["block"] != "").to_numpy(), book.side > 0
@@ -70,7 +72,7 @@ class FirmInBook(KnownDemand):
         )
         system = replace(network, firms=("", name or ""), blocks=blocks, buyers=buyers, shared={})
         demand = self._export + np.bincount(book.node, held, nodes)
-        super().__init__(system, system.facing(np.ones(1), demand, np.zeros(nodes)))
+        super().__init__(system, system.facing(np.ones(1), demand, np.zeros(nodes)), effort=effort)
         ahead = Forward.at_cost(np.array([0.0, share]), (self._sales - volume).clip(min=0), self.price)
         self.forward = Forward(volume + ahead.volume, value + ahead.value)
 
@@ -106,9 +108,10 @@ class OrderScreener:
     firms: list[Firm]
     shares: dict[str, float]
     divisible: bool = True
+    effort: Effort = THOROUGH
 
     def seen_by(self, firm: Firm, period: int) -> FirmInBook:
-        return FirmInBook(self.market, period, firm.names[0], self.shares.get(firm.names[0], 0.0))
+        return FirmInBook(self.market, period, firm.names[0], self.shares.get(firm.names[0], 0.0), self.effort)
 
     def measured(self, positions: Ints, firms: list[Firm]) -> Measured:
         standing = [FirmInBook(self.market, period, None).certified() for period in positions]
@@ -174,7 +177,7 @@ def prepare(sources: Sources, names: list[str], span: Span) -> Screen:
         hours,
         capacity,
         all(spread[name] <= 1 for name in chosen),
-        partial(_merit_order, screener),
+        _merit_order,
         notes,
         market.hashes,
         inputs | {"dialect": asdict(sources.dialect), **span.given},

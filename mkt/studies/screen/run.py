@@ -1,13 +1,14 @@
 """A screen that is ready: its batches are run, and their measures become tables."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mkt.arrays import Floats
+from mkt.bidding.network import QUICK
 from mkt.bidding.problem import Firm
 from mkt.bounds import Bounds
 from mkt.errors import InputError, SolverError, listed, suggest
@@ -21,6 +22,7 @@ from mkt.studies.ownership import hhi
 from mkt.studies.screen.firms import FIELDS, MARKET, REDUCTION, Measured, Screener, failed, joined, measure, unpacked
 
 DOMINANT = 0.05  # of the time: pivotal this often in a year, Germany's Federal Cartel Office presumes dominance
+SOLVERS = ("auto", "quick")
 WORST = 3  # periods whose merit order is kept
 FORESIGHT = (
     "gain is what a firm could do with perfect foresight: it knows the demand and its rivals' costs, and they offer at "
@@ -33,7 +35,8 @@ MONEY = ("profit_at_cost", "gain", "gain_bound", "consumer_cost")
 class Screen:
     """`hours` are what each period stands for, and `lengths` how many hours it lasts.
 
-    `capacity` is by firm, beside what is `unowned`. `merit_order` gives the rows of that table for a firm and a period.
+    `capacity` is by firm, beside what is `unowned`. `merit_order` gives that table's rows, from the
+    screener, for a firm and a period.
     """
 
     title: str
@@ -43,7 +46,7 @@ class Screen:
     lengths: Floats
     capacity: pd.Series
     simple: bool  # whether each firm is at one node, and there are no stores
-    merit_order: Callable[[Firm, int], pd.DataFrame]
+    merit_order: Callable[[Any, Firm, int], pd.DataFrame]
     notes: list[str]
     hashes: dict[str, str]
     inputs: dict[str, Any]  # all that the numbers depend on
@@ -64,6 +67,15 @@ def chosen_firms(names: Sequence[str], capacity: pd.Series, notes: list[str]) ->
     if not (chosen := [name for name in chosen if name not in unlimited]):
         raise InputError("There is no firm to screen. Give units a capacity in MW.")
     return chosen
+
+
+def solved_by(screen: Screen, solver: str) -> Screen:
+    if solver not in SOLVERS:
+        raise InputError(f"--solver: '{solver}' is not a choice for a screen. {suggest(solver, SOLVERS)}")
+    if solver == "auto":
+        return screen
+    screener = replace(screen.screener, effort=QUICK)  # type: ignore[type-var]
+    return replace(screen, screener=screener, inputs=screen.inputs | {"solver": solver})
 
 
 def run(screen: Screen, runner: Runner) -> Result:
@@ -103,7 +115,9 @@ def run(screen: Screen, runner: Runner) -> Result:
         )
     result.record |= {"inputs": screen.hashes, "minutes": round(60 * screen.lengths.min())}
     result.record |= {} if screener.divisible else {"linked": True}
-    result.record["options"] = {name: screen.inputs[name] for name in ("from", "to", "design") if name in screen.inputs}
+    result.record["options"] = {
+        name: screen.inputs[name] for name in ("from", "to", "design", "solver") if name in screen.inputs
+    }
     if len(screener.firms) < np.isfinite(screen.capacity).sum():
         result.record["options"]["firm"] = screen.inputs["firms"]
     return result
@@ -175,7 +189,7 @@ def _merit_orders(screen: Screen, gain: Floats) -> pd.DataFrame:
     ((label, labels),), found = screen.when.items(), []
     for period in np.argsort(-gain.max(axis=0), kind="stable")[: min(WORST, np.isfinite(gain).any(axis=0).sum())]:
         firm = screen.screener.firms[gain[:, period].argmax()]
-        rows = screen.merit_order(firm, int(period))
+        rows = screen.merit_order(screen.screener, firm, int(period))
         heading = long_table([{label: labels[[period]], "firm": firm.names}])
         found.append(heading.merge(rows, how="cross"))
     return pd.concat(found, ignore_index=True)

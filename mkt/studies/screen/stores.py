@@ -6,9 +6,11 @@ import numpy as np
 
 from mkt.arrays import Floats, Ints
 from mkt.bidding.known_demand import KnownDemand, Sale
+from mkt.bidding.network import QUICK, THOROUGH, Effort
 from mkt.bidding.problem import Firm, SearchOptions
 from mkt.bidding.storage import Planner, StorePlan, with_stores
 from mkt.bidding.storage.bound import whatever_stores_do
+from mkt.bidding.storage.few_periods import FEW_PERIODS
 from mkt.bidding.storage.revenue import RevenuePieces
 from mkt.bidding.storage.schedule import Owned, best_schedule
 from mkt.market import settlement
@@ -31,7 +33,10 @@ from mkt.solver.milp import Limits
 class WithStores:
     """It answers as `KnownDemand` does. `around` is the market that the stores leave at cost."""
 
-    def __init__(self, system: System, scenarios: Scenarios, shares: Floats, rolling: Rolling) -> None:
+    def __init__(
+        self, system: System, scenarios: Scenarios, shares: Floats, rolling: Rolling, effort: Effort = THOROUGH
+    ) -> None:
+        self._search = SearchOptions(quick=effort == QUICK)
         self.scenarios, self.rolling, self._nobody = scenarios, rolling, np.zeros(len(system.stores), dtype=bool)
         self.outcome = self._rolled_auction(system, Submission(system.at_cost))
         assert self.outcome.value is not None
@@ -40,7 +45,7 @@ class WithStores:
         sales = settlement.sales_by_firm(system, self.outcome.schedule)
         self.system = replace(system, forward=Forward.at_cost(shares, sales, self.price))
         seen = unlinked(self.system, scenarios, self.operation, self.value, self._nobody)
-        self.around = KnownDemand(*seen, price=self.price)
+        self.around = KnownDemand(*seen, price=self.price, effort=QUICK)
         self.structure, self.payment = self.around.structure, self.at_cost(system.firms[0]).payment
 
     def _rolled_auction(self, system: System, submission: Submission) -> Outcome:
@@ -59,12 +64,24 @@ class WithStores:
         return self._whole(name, self.operation, self._as_at_cost(name, self.around.at_cost(name)))
 
     def searched(self, firm: Firm) -> tuple[Sale, Floats]:
-        best = self._whole(firm.names[0], *self._best(firm))
-        return best, np.maximum(whatever_stores_do(self.system, self.scenarios, firm.names[0]), best.profit)
+        """Where a few periods are searched together, their bound is one on the sum, and is shared out evenly."""
+        planner = self._planner(firm)
+        best = self._whole(firm.names[0], *self._best(planner))
+        bound = np.maximum(whatever_stores_do(self.system, self.scenarios, firm.names[0]), best.profit)
+        if self._few and (missing := max(planner.bound() - best.profit.sum(), 0.0)) < (bound - best.profit).sum():
+            return best, best.profit + missing / len(bound)
+        return best, bound
+
+    @property
+    def _few(self) -> bool:
+        return len(self.scenarios) <= FEW_PERIODS
+
+    def _planner(self, firm: Firm) -> Planner:
+        return Planner(self.system, self.scenarios, firm, self._search, self.outcome)
 
     def merit_order(self, firm: Firm) -> dict[str, Floats]:
         """A store stands in it at its cost plus the value of its energy."""
-        (operation, sale), blocks = self._best(firm), self.system.stores.block
+        (operation, sale), blocks = self._best(self._planner(firm)), self.system.stores.block
         withheld = self.around.withheld(firm, sale)
         owned = self.system.stores_of(*firm.names)
         withheld[:, blocks] = (self.operation.discharged - operation.discharged).clip(min=0) * owned
@@ -82,10 +99,9 @@ class WithStores:
     def _whole(self, name: str, operation: Operation, sale: Sale) -> Sale:
         return replace(sale, sold=sale.sold + self.system.at_nodes(operation.net * self.system.stores_of(name)))
 
-    def _best(self, firm: Firm) -> tuple[Operation, Sale]:
+    def _best(self, planner: Planner) -> tuple[Operation, Sale]:
         """With what the plants sell. The firm's stores may keep to their schedule at cost too."""
-        (name,) = firm.names
-        planner = Planner(self.system, self.scenarios, firm, SearchOptions(), self.outcome)
+        firm, (name,) = planner.firm, planner.firm.names
         found = [(self.operation, self._as_at_cost(name, self.around.best(firm)))]
         for groups in filter(None, planner.tries(self._nobody, 0.0)):
             operation = self.operation
@@ -94,15 +110,18 @@ class WithStores:
             found.append((operation, planner.sale(operation, self._nobody)))
         operation, planned = max(found, key=_profit)
         at_cost = self.operation, self._as_at_cost(name, self.around.at_cost(name))
-        if planner.held.all() or planned.profit.sum() <= _profit(at_cost):
-            return operation, planned
-        return max(at_cost, self._answered(planner, operation, planned), key=_profit)
+        best = operation, planned
+        if not planner.held.all() and planned.profit.sum() > _profit(at_cost):
+            curves = planner.curves(planned.sold, planned.price, setting=firm.max_markup is None)
+            plan = StorePlan(planner.held, self._nobody, operation, self.value, curves)
+            best = max(at_cost, self._answered(planner, plan), key=_profit)
+        together = planner.planned_together() if self._few else []
+        return max([best, *(self._answered(planner, plan) for plan in together)], key=_profit)
 
-    def _answered(self, planner: Planner, operation: Operation, planned: Sale) -> tuple[Operation, Sale]:
+    def _answered(self, planner: Planner, plan: StorePlan) -> tuple[Operation, Sale]:
         """What a plan gets once the stores that the auction runs have answered it."""
         system = self.system
-        bids = system.at_cost.with_curves(*planner.curves(planned, setting=planner.firm.max_markup is None))
-        plan = StorePlan(planner.held, self._nobody, operation, self.value)
+        bids = system.at_cost.with_curves(*plan.curves or ())
         outcome = self._rolled_auction(system, Submission(bids, planner.own, favour=1.0, stores=plan))
         schedule, price, done = outcome.schedule, outcome.price[:, 0], settlement.operation(system, outcome.schedule)
         profit = settlement.profits(system, outcome)[:, 0, planner.owner]

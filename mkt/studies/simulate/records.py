@@ -24,7 +24,8 @@ from mkt.studies.simulate.hour import Hour, Simulator
 def stored_method(simulator: Simulator) -> dict[str, Any]:
     search = simulator.search
     limits = {"gap": search.limits.gap, "seconds": search.limits.seconds, "known": None}
-    return {"solver": search.method, "robust": search.robust, "limits": limits, "volume_step": search.volume_step}
+    stored = {"solver": search.method, "robust": search.robust, "limits": limits, "volume_step": search.volume_step}
+    return stored | ({"quick": True} if search.quick else {})
 
 
 def play_hour(simulator: Simulator, position: int) -> bytes:

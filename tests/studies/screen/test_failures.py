@@ -15,14 +15,14 @@ CASE = case_of("merger-baseline", demand={}, periods={"count": 4}, series={"dema
 
 
 def test_one_firm_in_one_period(monkeypatch, out):
-    whole, true = mkt.screen(CASE, workers=1)["hours"], KnownDemand.best
+    whole, true = mkt.screen(CASE, workers=1)["hours"], KnownDemand.searched
 
     def best(self, firm):
         if firm.name == "Birch" and (self.scenarios.demand == 570).any():
             raise SolverError("planted")
         return true(self, firm)
 
-    monkeypatch.setattr(KnownDemand, "best", best)
+    monkeypatch.setattr(KnownDemand, "searched", best)
     mkt.screen(CASE, workers=1, out=out)
     result = mkt.load(out)
     assert result.record["failures"] == [{"period": "3", "firm": "Birch", "error": "SolverError: planted"}]
