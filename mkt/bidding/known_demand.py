@@ -264,21 +264,29 @@ class KnownDemand:
         room, markup = self.scenarios.forecast[:, sale.blocks], np.inf if firm.max_markup is None else firm.max_markup
         costs = np.broadcast_to(self.system.blocks.costs[..., DAY_AHEAD, sale.blocks], room.shape)
         supply = Supply.of(costs[rows], room[rows])
-        limit, left = (
-            (supply.cost + markup).clip(max=self.system.rules.cap),
-            supply.sizes - in_order(supply.sizes, sale.quantity[:, 0]),
-        )
-        return replace(
-            sale, price=np.hstack([sale.price + 0 * sale.quantity, limit]), quantity=np.hstack([sale.quantity, left])
-        )
+        limit = (supply.cost + markup).clip(max=self.system.rules.cap)
+        left = supply.sizes - in_order(supply.sizes, sale.quantity[:, 0])
+        price, quantity = np.hstack([sale.price + 0 * sale.quantity, limit]), np.hstack([sale.quantity, left])
+        return replace(sale, price=price, quantity=quantity)
 
     def _favourable(self, auction: Auction, bids: Bids, schedule: Floats, weights: Floats) -> Floats:
         """Where a range of prices clears, a hair's change in the firm's sales gets it the end that it prefers."""
         rule = self.system.rules.price_rule
         price, low, high = auction.supporting(bids, schedule).choose(rule)
         missed = np.where(weights > 0, high - price, price - low) * (weights != 0)
-        if len(rows := np.flatnonzero(missed.max(axis=1) > self.system.rules.price_tolerance)):
-            price = price.copy()
+        open_, price = missed.max(axis=1) > self.system.rules.price_tolerance, price.copy()
+        if self._merit and len(rows := np.flatnonzero(open_ & (weights >= 0).all(axis=1))):
+            # The highest prices clear together, so a seller can ask them, and sorting finds the others' range.
+            curves = []
+            for curve in bids.curves:
+                node, asked = self.system.blocks.node[curve.blocks[0]], curve.price + 0 * curve.quantity
+                asked[:, 0] = np.where(weights[:, node] > 0, high[:, node], asked[:, 0])
+                curves.append(replace(curve, price=asked))
+            price[rows] = (
+                auction.some(rows).supporting(bids.with_curves(*curves).some(rows), schedule[rows]).choose(rule)[0]
+            )
+            open_[rows] = False
+        if len(rows := np.flatnonzero(open_)):
             price[rows] = auction.some(rows).supporting(bids.some(rows), schedule[rows]).choose(rule, weights[rows])[0]
         return price
 

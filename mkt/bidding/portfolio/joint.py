@@ -1,4 +1,7 @@
-"""Good curves against an operator who clears both markets together: those for markets in turn, varied and replayed."""
+"""Good curves against an operator who clears both markets together.
+
+Those for markets in turn are varied and replayed, which is cheap at any size. A small market then gets a full ascent.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -24,21 +27,24 @@ EFFORT = 400_000  # scenarios × blocks, over all replays; counted, not timed, s
 LEAST_REPLAYS = 3
 SHARES = (0.0, 0.5, 0.75, 0.25, 0.9)
 MOST_LEVELS = 6
-WORK_OF_A_TABLEAU = 1.0  # entries, for each unit of the budget
 BRANCHING = 0.1  # the share of the budget that goes to the scenarios' own optima
 FEW_BLOCKS, FEW_RIVALS, BLOCKS_GAP = 3, 300, 1e-4  # the rivals' blocks are counted in every scenario
 CurveChange = Callable[[Curve], Curve]
 
 
-def good_curves(problem: Problem, start: Play, budget: Budget, effort: Effort, *, robust: bool) -> tuple[Play, float]:
-    """Also a bound on what any curves expect, which is infinite for a market that is too large to work one out."""
-    rows, columns = problem.clearing.auctions[0].section.matrix.shape
-    if len(problem.scenarios) * rows * columns > WORK_OF_A_TABLEAU * budget.left:
-        return start, np.inf
-    given = [start.offers]
+def affordable(problem: Problem, budget: Budget) -> bool:
+    """Whether the auction is small enough for `good_curves`, which keeps a tableau for each scenario."""
+    return bool(len(problem.scenarios) * np.prod(problem.clearing.auctions[0].section.matrix.shape) <= budget.left)
+
+
+def good_curves(
+    problem: Problem, given: list[Bids], budget: Budget, effort: Effort, *, robust: bool
+) -> tuple[Play, float]:
+    """From some of the firm's bids, and other starts. Also a bound on what any curves expect."""
     if effort != QUICK:
-        effort = Effort(min(effort.branches, int(BRANCHING * budget.left / (len(problem.scenarios) * rows))))
-        given += _as_block_offers(problem, robust=robust)
+        rows = len(problem.scenarios) * len(problem.clearing.auctions[0].section.rows)
+        effort = Effort(min(effort.branches, int(BRANCHING * budget.left / rows)))
+        given = [*given, *_as_block_offers(problem, robust=robust)]
     ascent = Ascent(problem, effort, robust=robust)
     return ascent.best(list(map(ascent.tried, given)), budget, foresee=True)[0].play, ascent.bound
 

@@ -21,6 +21,7 @@ FINEST_GAP = 1e-7
 PLANNING_SCENARIOS = 6  # on which a simulated hour compares curves under joint clearing
 PLANNING_EFFORT = 0.01
 WORK, PLANNING_WORK, QUICK_WORK = 3e6, 1e5, 2e4  # on varying curves: in a run, in a simulated hour, and in haste
+FEW_NODES = 3  # of a firm: under joint clearing, each is then also searched alone
 NOT_PROVEN = "the curves are the best that were found, replayed, and are not proven best; none can beat profit_bound."
 
 
@@ -86,7 +87,15 @@ def _joint(problem: Problem, options: SearchOptions) -> Response:
         start = start.some(rows)
     effort = 1.0 if options.cross_check else PLANNING_EFFORT
     play = joint.varied(problem, start, effort, robust=options.robust)
-    return _unproven(problem, *joint.good_curves(problem, play, *_effort(options), robust=options.robust))
+    (budget, searching), given = _effort(options), [play.offers]
+    if not joint.affordable(problem, budget):
+        return _unproven(problem, play)
+    nodes = np.unique(problem.node)
+    for node in nodes.tolist() if searching != QUICK and 1 < len(nodes) <= FEW_NODES else ():
+        with deadline.within(deadline.seconds_left() / (2 * len(nodes))):
+            alone = or_at_cost(_joint, several_nodes.at_node(problem, node), replace(options, start=None))
+        given.append(alone.bids.of(problem.own))
+    return _unproven(problem, *joint.good_curves(problem, given, budget, searching, robust=options.robust))
 
 
 def planning_sample(problem: Problem) -> tuple[Problem, Ints]:

@@ -63,7 +63,7 @@ def at_node(problem: Problem, node: int) -> Problem:
     system, owner = problem.system, problem.system.blocks.owner.copy()
     owner[problem.own[problem.node != node]] = len(system.firms)
     apart = replace(system.changed(owner=owner), firms=(*system.firms, ""), forward=None)
-    clearing, others = problem.clearing, problem.submitted(problem.costs)
+    clearing, others = problem.clearing, None if problem.others is system.at_cost else problem.others
     alone = Problem(Clearing(apart, clearing.sessions, problem.scenarios, clearing.booked), problem.firm, others)
     alone.contract[:, node], alone.contract_value = problem.contract[:, node], problem.contract_value
     return alone

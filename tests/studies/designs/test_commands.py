@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from support.designs import REDISPATCH, REGULATED, column, design, run, shared, two_nodes, with_history
+from support.designs import REDISPATCH, column, design, run, shared, two_nodes, with_history
 
 import mkt
 from mkt.errors import SolverError
@@ -135,16 +135,23 @@ def test_a_screen_ranks_plants_that_never_run():
         assert mkt.screen("redispatch", design=name, firms="Diesel", workers=1)["firms"]["gain"].tolist() == [0]
 
 
-def test_a_screen_names_the_firms_that_it_cannot_take(tmp_path):
-    case = two_nodes(mergers={"both": ["wind", "gas"]}, periods={"count": 2, "minutes": 15})
+def test_a_screen_of_a_firm_at_both_ends_of_the_line():
+    case = two_nodes(mergers={"both": ["wind", "gas"]}, periods={"count": 2, "minutes": 15}, market={"price_cap": 200})
     result = mkt.screen(case, workers=1)
-    assert result["firms"]["firm"].tolist() == ["coal"]
-    assert any("several nodes" in note and note.endswith("not screened: both.") for note in result.notes)
-    # It sells 20 MW at 50, or all of its 50 MW at 20 with wind's price; and it buys back at 10.
-    assert result["firms"]["gain"].tolist() == approx([20 * (50 - 10) - 20 * (20 - 10)], abs=0.01)
+    firms = result["firms"].set_index("firm")
+    # Coal sells 20 MW at 50, or all of its 50 MW at 20 with wind's price; and it buys back at 10.
+    assert firms.loc["coal", "gain"] == approx(20 * (50 - 10) - 20 * (20 - 10), abs=0.01)
+    # The other sells 50 MW at the cap. Then it sells the south's 40 MW at the cap again, from gas, and buys 40 MW back
+    # in the north at coal's 20, which leaves it 10 MW of wind; or it may do better still.
+    assert firms.loc["both", ["profit_at_cost", "gain"]].sum() >= 50 * 200 + 40 * (200 - 50) - 40 * 20 - 10 * 10 - 0.1
+    assert firms.loc["both", "pivotal_share"] == 1
     assert "could gain" in page(result)
-    case["designs"]["market"]["stages"]["redispatch"] = REGULATED
-    assert len(mkt.screen(case, workers=1)["firms"]) == 2
+
+
+def test_a_screen_names_the_firms_that_it_cannot_take():
+    result = mkt.screen(two_nodes(scenarios={"calm": {"available": {"wind": 0.9}}}), workers=1)
+    assert set(result["firms"]["firm"]) == {"coal", "gas"}
+    assert any("weather-driven" in note and note.endswith("not screened: wind.") for note in result.notes)
 
 
 def test_a_sweep_and_a_comparison():

@@ -59,8 +59,12 @@ def reserve(**need):
         (BEST, {}, "the design 'x' needs the firm's name"),
         (
             BEST,
-            {"strategic": "both", "mergers": {"both": ["wind", "gas"]}},
-            "a firm at several nodes in the stage 'redispatch'",
+            {
+                "strategic": "both",
+                "mergers": {"both": ["wind", "gas"]},
+                "scenarios": {"a": {}, "b": {"demand": {"south": 5}}},
+            },
+            "scenarios for a firm whose plants get several prices",
         ),
         (BEST, {"strategic": "gas", "offering": {"max_markup": 5}}, "max_markup: the search .* cannot honour this key"),
         (BEST, {"strategic": ["gas", "coal"], "offering": {"bidding": "portfolio"}}, "takes one firm"),

@@ -105,3 +105,11 @@ def test_random_books_against_every_price_and_whole_volume(order_file):
 def test_refusals(order_file, text, options, message):
     with pytest.raises(InputError, match=message):
         mkt.screen(order_file(text), **options)
+
+
+def test_a_firm_in_two_zones_is_proven(order_file):
+    rows = "A,sell,10,60,X\nA,sell,30,99,\nA,buy,90,30,\nB,sell,20,60,X\nB,sell,60,99,\nB,buy,90,70,\n"
+    lines = order_file("from,to,capacity\nA,B,20\nB,A,20", "lines.csv")
+    result = mkt.screen(order_file("node," + HEADER + rows), lines=lines, firms="X", workers=1)
+    # It sells 50 MW in each zone: at 30 in the one, whose line is full, and at 60 in the other. At cost, 50 MW earn 0.
+    assert of(result, "X", "gain", "gain_bound", "exact") == [pytest.approx(50 * 20 + 50 * 40, abs=0.01)] * 2 + [True]
