@@ -22,7 +22,7 @@ STEPS_A_LEVEL = 20  # far more than any walk was seen to need; beyond it, one is
 
 
 @dataclass(frozen=True)
-class Walk:
+class PriceWalk:
     """From `volumes[case, k]` to `volumes[case, k + 1]`, the watched groups have `prices[case, k]`.
 
     A case with fewer steps than others repeats its last price over no volume.
@@ -32,30 +32,32 @@ class Walk:
     prices: Floats
 
 
-def walk(groups: Groups, fed: int, watched: Ints, ends: tuple[Floats, Floats], reach: float, tolerance: float) -> Walk:
+def walk(
+    groups: Groups, fed: int, watched: Ints, ends: tuple[Floats, Floats], reach: float, tolerance: float
+) -> PriceWalk:
     """The volume is fed in beside the group `fed`, from the first of the `ends` to the second, both by case.
 
     No group's volume needs to exceed `reach`, and volumes within the `tolerance` are equal.
     """
     groups = groups.with_one_in_each_row()
-    levels = _Levels.of(groups, reach + np.abs(ends).max())
-    bases, steps = _Bases.first(groups, levels, fed, ends[0]), []
+    levels = _FlatLevels.of(groups, reach + np.abs(ends).max())
+    tableaus, steps = _Tableaus.first(groups, levels, fed, ends[0]), []
     for _ in range(STEPS_A_LEVEL * len(groups.group)):
         deadline.check()
-        start = bases.fed.copy()
-        leaving, way, feasible = bases.advance(ends[1][bases.case], tolerance)
-        arrived = feasible & (bases.fed >= ends[1][bases.case])
-        moved = np.flatnonzero((bases.fed > start) | arrived)
-        steps.append((bases.case[moved], bases.fed[moved], bases.prices_of(moved, watched)))
+        start = tableaus.fed.copy()
+        leaving, way, feasible = tableaus.advance(ends[1][tableaus.case], tolerance)
+        arrived = feasible & (tableaus.fed >= ends[1][tableaus.case])
+        moved = np.flatnonzero((tableaus.fed > start) | arrived)
+        steps.append((tableaus.case[moved], tableaus.fed[moved], tableaus.prices_of(moved, watched)))
         if arrived.all():
             return _gathered(steps, ends[0])
         if arrived.any():
-            bases, leaving, way = bases.some(~arrived), leaving[~arrived], way[~arrived]
-        bases.reprice(levels, leaving, way)
+            tableaus, leaving, way = tableaus.some(~arrived), leaving[~arrived], way[~arrived]
+        tableaus.reprice(levels, leaving, way)
     raise SolverError("The prices could not be followed along a sale.")
 
 
-def _gathered(steps: list[tuple[Ints, Floats, Floats]], start: Floats) -> Walk:
+def _gathered(steps: list[tuple[Ints, Floats, Floats]], start: Floats) -> PriceWalk:
     case, end, prices = map(np.concatenate, zip(*steps, strict=True))
     order = case.argsort(kind="stable")
     case, end, prices = case[order], end[order], tidy(prices[order])
@@ -63,11 +65,11 @@ def _gathered(steps: list[tuple[Ints, Floats, Floats]], start: Floats) -> Walk:
     case, end, prices = case[last], end[last], prices[last]
     edges = case.searchsorted(np.arange(len(start) + 1))
     places = np.minimum(edges[:-1, None] + np.arange(np.diff(edges).max()), edges[1:, None] - 1)
-    return Walk(np.column_stack([start, end[places]]), prices[places])
+    return PriceWalk(np.column_stack([start, end[places]]), prices[places])
 
 
 @dataclass(frozen=True)
-class _Levels:
+class _FlatLevels:
     """Flat arrays of case × level, in which every group has an endless price at either end. `above` and `below` give
     the nearest level from each on that has any volume, or is such an end."""
 
@@ -79,7 +81,7 @@ class _Levels:
     width: int
 
     @classmethod
-    def of(cls, groups: Groups, reach: float) -> "_Levels":
+    def of(cls, groups: Groups, reach: float) -> "_FlatLevels":
         """Open ends are closed far out, so that any prices can start. A group without any limit stays so."""
         count, first, last = len(groups.need), groups.starts[:-1], groups.starts[1:] - 1
         source = np.sort(np.concatenate([np.arange(len(groups.group)), first, last]))
@@ -113,7 +115,7 @@ def _optimum(groups: Groups, need: Floats) -> tuple[Ints, Floats]:
 
 
 @dataclass
-class _Bases:
+class _Tableaus:
     """For each case that is still on its way. Its groups stand in slots, of which the first are the basis.
 
     The basis has volumes = a constant + rate × fed − tableau @ the others' volumes, and the others have prices = the
@@ -134,7 +136,7 @@ class _Bases:
     most: Floats
 
     @classmethod
-    def first(cls, groups: Groups, levels: _Levels, fed: int, start: Floats) -> "_Bases":
+    def first(cls, groups: Groups, levels: _FlatLevels, fed: int, start: Floats) -> "_Tableaus":
         width, cases = groups.matrix.shape[1], np.arange(len(start))
         direction = -groups.matrix[:, [fed]].toarray()[:, 0]
         need = groups.need + start[:, None] * direction
@@ -163,7 +165,7 @@ class _Bases:
             np.hstack([levels.high[level], levels.price[upper]]),
         )
 
-    def some(self, cases: np.ndarray) -> "_Bases":
+    def some(self, cases: np.ndarray) -> "_Tableaus":
         return replace(self, **{name: values[cases] for name, values in vars(self).items() if name != "tableau"})
 
     def prices_of(self, cases: Ints, groups: Ints) -> Floats:
@@ -191,7 +193,7 @@ class _Bases:
         self.fed = reached
         return leaving, np.where(rising, 1.0, -1.0), feasible
 
-    def reprice(self, levels: _Levels, leaving: Ints, way: Floats) -> None:
+    def reprice(self, levels: _FlatLevels, leaving: Ints, way: Floats) -> None:
         """A group's price moves on until it reaches its next level, or another group does and takes its place."""
         size, each, rising = self.rate.shape[1], np.arange(len(way)), way > 0
         pull = way[:, None] * self.tableau[self.case, leaving]
@@ -215,13 +217,13 @@ class _Bases:
         if len(swaps):
             self._swap(levels, swaps, leaving[swaps], entering[swaps], following[swaps], rising[swaps])
 
-    def _put_on(self, levels: _Levels, cases: Ints, slots: Ints, level: Ints) -> None:
+    def _put_on(self, levels: _FlatLevels, cases: Ints, slots: Ints, level: Ints) -> None:
         self.lower[cases, slots] = self.upper[cases, slots] = level
         self.least[cases, slots], self.most[cases, slots] = levels.low[level], levels.high[level]
         self.price[cases, slots] = levels.price[level]
 
     def _swap(
-        self, levels: _Levels, cases: Ints, row: Ints, entering: Ints, following: Ints, rising: np.ndarray
+        self, levels: _FlatLevels, cases: Ints, row: Ints, entering: Ints, following: Ints, rising: np.ndarray
     ) -> None:
         size, tables = self.rate.shape[1], self.case[cases]
         column = self.tableau[tables, :, entering]
@@ -252,7 +254,9 @@ class _Bases:
         self.slot[cases, self.group[cases, row]], self.slot[cases, self.group[cases, outside]] = row, outside
 
 
-def _risers(groups: Groups, levels: _Levels, others: Ints, price: Floats, near: Floats) -> tuple[Ints, Ints, Floats]:
+def _risers(
+    groups: Groups, levels: _FlatLevels, others: Ints, price: Floats, near: Floats
+) -> tuple[Ints, Ints, Floats]:
     """Case × group: the levels below and above some prices, and the volume between those. A price that is a level's
     has a choice, and takes the end that is nearer to some volume."""
     every = np.zeros((len(price), groups.matrix.shape[1]))

@@ -55,8 +55,7 @@ def test_a_rival_store_takes_the_gain_away(solved):
     """A lossless battery carries 60 MW of the cheap plant into the peak, unless the firm lets its water go to waste."""
     battery = "units.cell={node: A, capacity: 100, cost: 0, storage: {energy: 400, charge: 100}}"
     found = solved(RESERVOIR, settings=[battery]).summary["sequential"]
-    assert 800 - 1e-6 <= found["profit"] <= 20 * 50 + 1e-6 < 3200
-    assert found["profit_bound"] == pytest.approx(20 * 50 + 60 * 10)
+    assert found[["profit", "profit_bound"]].tolist() == pytest.approx([20 * 50] * 2)
 
 
 @pytest.mark.parametrize("seed", seeds(30, 300))

@@ -10,7 +10,7 @@ from mkt.bidding.portfolio.steps import Supply
 from mkt.solver.groups import Groups
 from mkt.solver.lp import Solver
 from mkt.solver.program import Program
-from mkt.solver.walk import Walk, walk
+from mkt.solver.walk import PriceWalk, walk
 
 
 class RivalMarket:
@@ -32,7 +32,7 @@ class RivalMarket:
         self.places = np.flatnonzero(sold.any(axis=1))
         self.sold: Floats = sold[self.places]  # place × own column: 1 for a sale, and −1 for a purchase
 
-    def along(self, cases: Ints, sales: Floats, place: int, least: Floats, most: Floats) -> Walk:
+    def along(self, cases: Ints, sales: Floats, place: int, least: Floats, most: Floats) -> PriceWalk:
         """The prices at all the places, as the sale at one runs between two volumes."""
         groups, rows = self.groups.some(cases), self.priced[self.places]
         groups.need[:, groups.rows.searchsorted(rows)] -= sales * (np.arange(len(rows)) != place)

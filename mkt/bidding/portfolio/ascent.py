@@ -120,7 +120,7 @@ class Ascent:
 
     def best(self, given: list[Tried], budget: Budget, *, foresee: bool) -> list[Tried]:
         """What the starts lead to, the best first. The `given` ones and the first of its own cost no budget."""
-        found, bound = [self.at_cost, *given], np.inf
+        found, bound = [self._first, *given], np.inf
         with suppress(SolverError, deadline.OutOfTimeError):
             for number, start in enumerate(self.starts() if foresee else ()):
                 bound = np.inf if self.later or self.problem.firm.averse else self.bound
@@ -136,10 +136,18 @@ class Ascent:
             for number, tried in enumerate(found[:MOST_EXCHANGED]):
                 if not self._reaches(found, bound):
                     found[number] = self._exchanged(tried, budget, passed)
-            found.append(self._shaken(max(found, key=lambda one: one.score), budget, passed, bound))
+            best = max(found, key=lambda one: one.score, default=self.at_cost)
+            found.append(self._shaken(best, budget, passed, bound))
             if self.problem.updating and len(self.positions.outlooks.first) > 1 and len(found) > 1:
                 found.append(self._by_outlook(found))
-        return _distinct(found, self.problem.money_tolerance)
+        return _distinct(found, self.problem.money_tolerance) or [self.at_cost]
+
+    @property
+    def _first(self) -> Tried:
+        """Offers at cost. At one node, in one market, they become curves, since those can do all that needs no luck."""
+        if len(self.positions.nodes) > 1 or len(self.positions.stages) > 1:
+            return self.at_cost
+        return self.tried(self.positions.offers(self.positions.of(self.at_cost.play), setting=False))
 
     def _reaches(self, found: list[Tried], bound: float) -> bool:
         return any(one.score + self._worth(one.play) >= bound for one in found)

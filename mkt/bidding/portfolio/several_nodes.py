@@ -50,7 +50,8 @@ def good_curves(problem: Problem, budget: Budget, effort: Effort, *, robust: boo
             if number and not budget.allows(_size(problem)):
                 break
             plays.append(finished(problem, tried.play, budget.share(0.5), effort, robust=robust))
-    best = max(plays, key=lambda play: round(play.profit / (10 * problem.money_tolerance)))
+    candidates = plays[1:] if len(set(problem.node)) == 1 and len(plays) > 1 else plays
+    best = max(candidates, key=lambda play: round(play.profit / (10 * problem.money_tolerance)))
     if regulates:
         bound += after_any_schedule(problem.system, problem.scenarios, problem.own)
         with suppress(SolverError, deadline.OutOfTimeError):

@@ -18,7 +18,7 @@ MOST_TURNS = 4
 
 
 @dataclass(frozen=True)
-class Trade:
+class StageTrade:
     """By block of the firm: its volume, and the price of its node or zone. The profit is net of some cost."""
 
     volume: Floats
@@ -35,7 +35,7 @@ class OwnMarket:
     area: Ints
     effort: Effort
 
-    def best(self, cost: Floats, contract: Floats) -> Trade:
+    def best(self, cost: Floats, contract: Floats) -> StageTrade:
         """Both are by block."""
         rivals, costs = self.rivals, self.rivals.program.cost.copy()
         costs[0, rivals.own] = cost
@@ -46,8 +46,8 @@ class OwnMarket:
         found = KnownMarket(priced).best(by_area, np.array([NOTHING_KNOWN]), self.effort)
         if not len(found.found):
             price = self.without_firm
-            return Trade(0 * cost, price, float(-price @ contract), float(found.bound[0]))
-        return Trade(found.volumes[0], found.prices[0, self.area], float(found.profit[0]), float(found.bound[0]))
+            return StageTrade(0 * cost, price, float(-price @ contract), float(found.bound[0]))
+        return StageTrade(found.volumes[0], found.prices[0, self.area], float(found.profit[0]), float(found.bound[0]))
 
     @property
     def without_firm(self) -> Floats:
@@ -66,9 +66,9 @@ class OwnMarket:
 class Trades:
     """`worth` is what each block's sale of energy gives up. Without a market for redispatch there is no `output`."""
 
-    sale: Trade
+    sale: StageTrade
     worth: Floats
-    output: Trade | None
+    output: StageTrade | None
     profit: float
     bound: float
 

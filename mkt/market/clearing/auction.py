@@ -42,7 +42,7 @@ class Auction:
         self.system, self.matrices, self.stages, self.scenarios = system, system.matrices, stages, scenarios
         self.section = self.matrices.section(stages)
         self.stage_numbers = [STAGES.index(stage) for stage in stages]
-        self._solvers: dict[int, Solver] = {}  # by their number of columns
+        self._solvers: dict[tuple[int, ...], Solver] = {}  # by their shape
         self._earlier = self.matrices.named("sold", "flow", stages=STAGES[: self.stage_numbers[0]])
         self._sorted: tuple[Bids, bytes, MeritOrder] | None = None  # prices are mostly asked for what was just cleared
 
@@ -298,10 +298,10 @@ class Auction:
         return trace(solver, row, least, most, self.system)
 
     def _load(self, program: Program) -> Solver:
-        if solver := self._solvers.get(len(program.cost)):
+        if solver := self._solvers.get(program.matrix.shape):
             solver.set_bounds(program.lower, program.upper)
             solver.set_row_bounds(program.row_lower, program.row_upper)
-        return self._solvers.setdefault(len(program.cost), solver or Solver(program))
+        return self._solvers.setdefault(program.matrix.shape, solver or Solver(program))
 
 
 def _in_rows(values: Floats | None, rows: Ints) -> Floats | None:

@@ -7,7 +7,7 @@ import numpy as np
 from mkt.arrays import Floats, Ints
 from mkt.bidding.network import Effort
 from mkt.bidding.network.rivals import RivalMarket
-from mkt.bidding.sequence.several_nodes import OwnMarket, Trade, Trades, best_trades
+from mkt.bidding.sequence.several_nodes import OwnMarket, StageTrade, Trades, best_trades
 from mkt.formulation.stages import Stage
 from mkt.market.sequence.programs import StageBids
 from mkt.market.sequence.situation import Situation
@@ -78,7 +78,7 @@ class RespondingAcross:
         rules = self.believed.system.rules
         return rules.tick if self.robust else NUDGE * rules.price_tolerance
 
-    def _shaved(self, trade: Trade, towards: Floats) -> Floats:
+    def _shaved(self, trade: StageTrade, towards: Floats) -> Floats:
         system, away = self.believed.system, trade.volume - towards
         hair = system.rules.lot if self.robust else NUDGE * system.volume_tolerance
         return np.asarray(trade.volume - away * hair / max(hair, np.abs(away).max()))
