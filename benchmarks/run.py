@@ -13,6 +13,8 @@ from pathlib import Path
 import main_job
 import many_workers
 import methods
+import networks
+import random_cases
 import real_grid
 import real_market
 import release
@@ -43,6 +45,8 @@ SECTIONS = {
     "scaling": main_job.scaling,
     "competitive": main_job.competitive_hours,
     "grid": real_grid.german_grid,
+    "networks": networks.on_networks,
+    "random": random_cases.shares,
     "germany": real_market.german_year,
     "stores": real_market.german_stores,
     "italy": real_market.italy,

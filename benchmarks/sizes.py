@@ -26,11 +26,37 @@ class Sizes:
     wider: int = 5  # times the hours, to meet the rare hard ones
     grid_hours: int = 168
     grid_day: int = 24
+    network_hours: int = 6
+    screened_hours: tuple[int, ...] = (20, 3, 24)  # of 12 zones, 40 zones and 73 buses
+    random_cases: int = 70  # of each kind
 
 
 FULL = Sizes()
 SIZES = {
     "full": FULL,
     "quick": replace(FULL, hours=200, year=2000, german=200, rivals_hours=2, starts=3),
-    "tiny": Sizes(4, 8, 8, 2, 1, ("--from", "2019-12-31T20:00"), ("01-21",), (3,), 1, 2, 2, 1, 1.0, 4, 2, 1, 2, 2, 2),
+    "tiny": Sizes(
+        4,
+        8,
+        8,
+        2,
+        1,
+        ("--from", "2019-12-31T20:00"),
+        ("01-21",),
+        (3,),
+        1,
+        2,
+        2,
+        1,
+        1.0,
+        4,
+        2,
+        1,
+        2,
+        2,
+        2,
+        1,
+        (1, 1, 1),
+        2,
+    ),
 }

@@ -133,7 +133,7 @@ def forward_payoff(system: System, price: Floats) -> Floats:
 def sales_by_firm(system: System, schedule: Floats) -> Floats:
     """Day-ahead, as scenario × firm × node."""
     blocks, shape = system.blocks, (len(system.firms), system.nodes)
-    place = blocks.owner * system.nodes + blocks.node == np.arange(np.prod(shape))[:, None]
-    sold = schedule[:, system.matrices.offer_columns[DAY_AHEAD]] @ place.T
-    sold -= schedule[:, system.matrices.named("charged")] @ place.T[system.stores.block]
-    return np.asarray(sold).reshape(-1, *shape)
+    sales, total = schedule[:, system.matrices.offer_columns[DAY_AHEAD]], np.zeros((len(schedule), *shape))
+    sales[:, system.stores.block] -= schedule[:, system.matrices.named("charged")]
+    np.add.at(total, (slice(None), blocks.owner, blocks.node), sales)
+    return total

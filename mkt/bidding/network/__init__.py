@@ -22,6 +22,7 @@ from mkt.solver.lp import Solver
 
 FIRST_BRANCHES = 30  # most searches end within these, before any other help is worth its time
 NOTHING_KNOWN = -1e15  # a profit that any sale beats
+LARGE_HULL = 2000  # rows: those of a DC grid of some 200 buses
 ROUNDS = 3  # over the firm's nodes, from each start
 SHAVED = 1e-6  # of a sale, towards the contract: then only the prices that the firm prefers clear
 
@@ -32,6 +33,10 @@ class Effort:
 
     branches: int
     work: float = 0.0
+
+    def on(self, rows: int) -> "Effort":
+        """A branch on a large hull takes far longer, and narrowing it for the mixed-integer model would take hours."""
+        return self if rows <= LARGE_HULL else Effort(int(self.branches * (LARGE_HULL / rows) ** 3))
 
 
 THOROUGH, QUICK = Effort(1500, 2e7), Effort(30)
@@ -71,7 +76,7 @@ class KnownMarket:
 
     def best(self, contract: Floats, known: Floats, effort: Effort, band: Floats | None = None) -> BestSales:
         """`contract` is what is sold ahead, and `band` the lowest and the highest prices, as case × priced row."""
-        best, open_ = [], {}
+        best, open_, effort = [], {}, effort.on(self._shape.rest.shape[0])
         for case, profit in enumerate(known.tolist()):
             search = HullSearch(self._hull(case, contract[case], None if band is None else band[:, case]), profit)
             search.branch(FIRST_BRANCHES)

@@ -5,7 +5,7 @@ import numpy as np
 from mkt.arrays import Floats
 from mkt.bidding.portfolio.curves import CurveSteps, merged, nearest_to_cost
 from mkt.bidding.portfolio.path import Crossings, CurveProblem
-from mkt.bidding.portfolio.rows import count_below, distinct, take
+from mkt.bidding.portfolio.rows import distinct, take
 
 
 def through(choice: CurveProblem, sale: Floats, price: Floats, *, setting: bool) -> list[CurveSteps]:
@@ -26,9 +26,7 @@ def through(choice: CurveProblem, sale: Floats, price: Floats, *, setting: bool)
     highest = lattice.below(price).clip(choice.lowest[:, None], lattice.ends[1])
     asked = np.where(wanted, highest[:, None], np.inf if choice.withholding else lattice.ends[1]).min(axis=2)
     if ceiling:
-        limit = lattice.at_most(
-            take(ceiling.cost, count_below(ceiling.ends[:, :-1], edges[:, :-1] + lattice.same_volume))
-        )
+        limit = lattice.at_most(take(ceiling.cost, ceiling.plant(edges[:, :-1] + lattice.same_volume)))
         asked = np.where(np.isfinite(asked), np.minimum(asked, limit.clip(min=choice.lowest[:, None])), asked)
     if setting:
         return [

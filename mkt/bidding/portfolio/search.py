@@ -82,13 +82,13 @@ def _joint(problem: Problem, options: SearchOptions) -> Response:
         with deadline.within(deadline.seconds_left() / 2):
             first = or_at_cost(best_curves, in_turn, replace(options, cross_check=False))
     start = first.play.offers
-    if not options.cross_check and len(problem.scenarios) > PLANNING_SCENARIOS:
+    if sampled := not options.cross_check and len(problem.scenarios) > PLANNING_SCENARIOS:
         problem, rows = planning_sample(problem)
         start = start.some(rows)
     effort = 1.0 if options.cross_check else PLANNING_EFFORT
     play = joint.varied(problem, start, effort, robust=options.robust)
     (budget, searching), given = _effort(options), [play.offers]
-    if not joint.affordable(problem, budget):
+    if sampled or not joint.affordable(problem, budget):  # curves that fit a sample closely do worse between its points
         return _unproven(problem, play)
     nodes = np.unique(problem.node)
     for node in nodes.tolist() if searching != QUICK and 1 < len(nodes) <= FEW_NODES else ():
