@@ -39,8 +39,8 @@ The screen of all the firms, in hours that are spread evenly over each history:
 
 {table(header, screens)}
 
-`mkt screen national` without its stores takes {ours.time} s, which is {ours.seconds / theirs.seconds:.1f} times as long \
-as at {RELEASE}.
+`mkt screen national` without its stores takes {ours.time} s, which is {ours.seconds / theirs.seconds:.1f} times as \
+long as at {RELEASE}.
 It proves {ours.result["firms"]["exact"].sum()} of {len(ours.result["firms"])} firms.
 """
 

@@ -162,7 +162,8 @@ class KnownDemand:
         node, free = self.system.blocks.node[own], np.ones(len(self.scenarios), dtype=bool)
         if len(nodes := np.unique(node)) > FEW_NODES or not self._merit:
             return ~free
-        for chosen in product((False, True), repeat=len(nodes)):
+        tries = list(product((False, True), repeat=len(nodes)))
+        for chosen in tries[1:-1] if len(nodes) == self.system.nodes else tries:  # such a set has some nodes, not all
             running, offered = own[np.isin(node, nodes[list(chosen)])], self.bids.without(own, DAY_AHEAD)
             sold = self.scenarios.forecast[:, running].clip(max=self.auction.reach)
             demand = self.scenarios.demand - sold @ np.eye(self.system.nodes)[self.system.blocks.node[running]]

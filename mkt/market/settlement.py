@@ -135,5 +135,5 @@ def sales_by_firm(system: System, schedule: Floats) -> Floats:
     blocks, shape = system.blocks, (len(system.firms), system.nodes)
     sales, total = schedule[:, system.matrices.offer_columns[DAY_AHEAD]], np.zeros((len(schedule), *shape))
     sales[:, system.stores.block] -= schedule[:, system.matrices.named("charged")]
-    np.add.at(total, (slice(None), blocks.owner, blocks.node), sales)
+    np.add.at(total.T, (blocks.node, blocks.owner), sales.T)
     return total

@@ -15,7 +15,8 @@ from mkt.solver.builder import Builder
 from mkt.solver.lp import Solver
 from mkt.solver.milp import Limits, maximise
 
-MARGIN = 1e-5  # by which a limit that a programme has found is widened, beside as much again of its size
+MARGIN = 1e-5  # of a profit, a price or a volume, for rounding
+WIDER = 0.05  # MW or a price, by which a limit is widened: steps that are far shorter upset HiGHS's search
 PRIMAL_SIMPLEX = 4  # which stays feasible when only the objective changes
 
 
@@ -26,6 +27,8 @@ def by_binaries(hull: Hull, best: BestPoint, work: float) -> BestPoint:
         model, weights = _in_steps(hull)
         found = maximise(model, Limits(GAP, branches=1 + int(work / model.row_count)))
     except (SolverError, deadline.OutOfTimeError):
+        return best
+    if found.bound < best.profit - MARGIN * (1 + abs(best.profit)):  # it has lost a solution that is known
         return best
     if found.point is not None and found.value > best.profit:
         point = weights @ found.point[: weights.shape[1]]
@@ -52,7 +55,7 @@ def narrowed(hull: Hull, profit: float) -> Hull:
             with suppress(SolverError):  # it has no limit
                 means = hull.means(solver.solve(cost).point[: len(corners)])[:2]
                 reached = np.maximum(reached, [-means, means])
-                limits[way, term, group] = sign * means[term, group] + MARGIN * (1 + abs(means[term, group]))
+                limits[way, term, group] = sign * means[term, group] + WIDER + MARGIN * abs(means[term, group])
     corners = corners.sold_within(-limits[0, 0], limits[1, 0]).priced_within(-limits[0, 1], limits[1, 1])
     return replace(hull, corners=corners)
 

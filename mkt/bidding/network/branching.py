@@ -13,6 +13,7 @@ from mkt.solver.lp import Solution, Solver
 
 GAP = 1e-6  # of the profit
 LEAST_GAP = 1e-4  # in money
+FEW_WAITING = 6  # branches: a search with fewer ends before trimming them would pay
 MOST_CLIMBED = 20  # steps
 
 
@@ -79,11 +80,14 @@ class HullSearch:
         if bound <= self._best.enough:
             self._closed = max(self._closed, bound)
             return None
-        weights, point = np.split(solution.point, [len(hull.corners)])
+        weights, point = solution.point[: len(hull.corners)], solution.point[len(hull.corners) :]
         if not len((strays := hull.strays(weights))[0]):
             self._best = BestPoint(point, bound, np.inf)
             return None
-        heavier, lighter = _halves(hull, weights, strays, _affordable(hull, branch, solution, self._best.profit))
+        branch = _Branch(-bound, branch.first, branch.last)
+        if len(self._waiting) >= FEW_WAITING:
+            branch = _affordable(hull, branch, solution, self._best.profit)
+        heavier, lighter = _halves(hull, weights, strays, branch)
         heapq.heappush(self._waiting, lighter)
         return heavier
 
@@ -141,6 +145,7 @@ def _halves(hull: Hull, weights: Floats, strays: tuple[Ints, Ints, Ints], whole:
         away = np.abs(along[first + 1 : last] - mean)
         distance += away / (away.max() + NO_WEIGHT)
     corner = first + 1 + int(distance.argmin())
-    below, above = replace(whole, last=whole.last.copy()), replace(whole, first=whole.first.copy())
+    below = _Branch(whole.least_loss, whole.first, whole.last.copy())
+    above = _Branch(whole.least_loss, whole.first.copy(), whole.last)
     below.last[group] = above.first[group] = corner
     return (above, below) if weights[corner + 1 : last + 1].sum() > weights[first:corner].sum() else (below, above)

@@ -8,7 +8,7 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.solver.groups import Groups
 
-SAME_PRICE = 1e-6  # it only guides a search
+ROUNDING_OFF = 1e-6  # a limit that a programme has found may miss a corner by so much, and must not cut off its step
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Corners:
     def steps_at(self, prices: Floats) -> tuple[Ints, Ints]:
         """By group, the ends of the step that has some price, or of the one that passes it."""
         below, reached = (
-            self.first + np.add.reduceat(self.price < prices[self.group] + way * SAME_PRICE, self.first)
+            self.first + np.add.reduceat(self.price < prices[self.group] + way * ROUNDING_OFF, self.first)
             for way in (-1, 1)
         )
         ends = np.minimum(below, reached - 1), np.maximum(below, reached - 1)
@@ -74,7 +74,8 @@ class Corners:
     def _cut(self, values: Floats, least: Floats, most: Floats) -> tuple[Bools, Floats]:
         """A corner beyond a limit moves to it, unless its neighbour does or is there already."""
         least, most = least[self.group], most[self.group]
+        below, above = values < least - ROUNDING_OFF, values > most + ROUNDING_OFF
         together, gone = self.group[1:] == self.group[:-1], np.zeros(len(self), dtype=bool)
-        gone[:-1] = together & (values[:-1] < least[:-1]) & (values[1:] <= least[1:])
-        gone[1:] |= together & (values[1:] > most[1:]) & (values[:-1] >= most[:-1])
-        return ~gone, np.minimum(np.maximum(values, least), most)
+        gone[:-1] = together & below[:-1] & (values <= least + ROUNDING_OFF)[1:]
+        gone[1:] |= together & above[1:] & (values >= most - ROUNDING_OFF)[:-1]
+        return ~gone, np.where(below, least, np.where(above, most, values))
