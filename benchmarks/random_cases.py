@@ -11,12 +11,12 @@ import numpy as np
 from measuring import Bench, table
 
 from mkt.bidding import best_response
+from mkt.bidding.ascent import several_nodes
+from mkt.bidding.ascent.later_profit import LaterProfit
+from mkt.bidding.ascent.positions import Position
+from mkt.bidding.ascent.search import Ascent, Budget
 from mkt.bidding.network import THOROUGH
-from mkt.bidding.portfolio import several_nodes
-from mkt.bidding.portfolio.ascent import Ascent, Budget
 from mkt.bidding.portfolio.intraday import Outlooks
-from mkt.bidding.portfolio.outlook import LaterProfit
-from mkt.bidding.portfolio.positions import Position
 from mkt.bidding.problem import Firm, Problem, SearchOptions
 from mkt.case.dataset import to_dataset
 from mkt.case.load import load_case

@@ -43,7 +43,7 @@ def _beside_links(system: System, firm: Firm) -> str | None:
 
 def _by_curves(problem: Problem, options: SearchOptions) -> Response:
     from mkt.bidding import several_firms
-    from mkt.bidding.portfolio.search import best_curves
+    from mkt.bidding.curves import best_curves
 
     return several_firms.in_turns(partial(or_at_cost, best_curves), problem, options)
 

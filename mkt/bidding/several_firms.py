@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mkt.arrays import Floats
-from mkt.bidding.portfolio.search import PLANNING_SCENARIOS, planning_sample
+from mkt.bidding.curves import PLANNING_SCENARIOS, planning_sample
 from mkt.bidding.portfolio.steps import Lattice
 from mkt.bidding.problem import WORTH_DEVIATING, Attempt, Problem, Response, SearchOptions
 from mkt.bounds import HALF_A_CENT

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from mkt.arrays import Ints
+from mkt.bidding.ascent import joint, several_nodes
+from mkt.bidding.ascent.search import Budget
 from mkt.bidding.contribution import contribution
 from mkt.bidding.fallback import or_at_cost
 from mkt.bidding.network import QUICK, THOROUGH, Effort
 from mkt.bidding.network.branching import GAP
-from mkt.bidding.portfolio import averse, joint, one_node, several_nodes
-from mkt.bidding.portfolio.ascent import Budget
+from mkt.bidding.portfolio import averse, one_node
 from mkt.bidding.problem import Play, Problem, Response, SearchOptions
 from mkt.errors import CertificateError
 from mkt.market.clearing.sessions import IN_TURN, TOGETHER, Clearing

@@ -3,9 +3,10 @@
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.ascent.line import Samples
+from mkt.bidding.ascent.positions import Position
 from mkt.bidding.network.auctions import fixed_sales, rivals_in
 from mkt.bidding.portfolio.intraday import Outlooks
-from mkt.bidding.portfolio.positions import Position, Samples
 from mkt.bidding.problem import Problem
 from mkt.formulation.matrices import STAGES
 from mkt.market import settlement

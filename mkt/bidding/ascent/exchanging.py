@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.ascent.positions import Position, Positioning
 from mkt.bidding.network import SHAVED
-from mkt.bidding.portfolio.positions import Position, Positioning
 from mkt.market.bids import SELLS
 
 SHARES = np.array([0.0, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 3 / 4, 1.0])  # of what can be moved, each way

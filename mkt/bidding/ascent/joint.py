@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 
 from mkt.bidding import residual
+from mkt.bidding.ascent.positions import Positioning
+from mkt.bidding.ascent.search import Ascent, Budget
 from mkt.bidding.blocks.best import best_offers
 from mkt.bidding.network import QUICK, Effort
-from mkt.bidding.portfolio.ascent import Ascent, Budget
 from mkt.bidding.portfolio.curves import curve_of, merged
-from mkt.bidding.portfolio.positions import Positioning
 from mkt.bidding.portfolio.rows import take
 from mkt.bidding.portfolio.steps import Lattice
 from mkt.bidding.problem import Play, Problem, SearchOptions

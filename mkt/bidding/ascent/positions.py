@@ -1,8 +1,4 @@
-"""A firm's curves in one auction, seen through its position: what each of them trades in each scenario.
-
-With the other curves' volumes held, one curve is chosen exactly, as a longest path whose profits count what it does to
-the prices of the others.
-"""
+"""A firm's curves in one auction, seen through its position: what each of them trades in each scenario."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mkt.arrays import Floats, Ints
+from mkt.bidding.ascent.fitting import through
+from mkt.bidding.ascent.line import SaleLine, Samples, best_sales
 from mkt.bidding.network.auctions import rivals_in
 from mkt.bidding.network.rivals import RivalMarket
 from mkt.bidding.portfolio.curves import curve_of
-from mkt.bidding.portfolio.fitting import through
 from mkt.bidding.portfolio.intraday import Outlooks
-from mkt.bidding.portfolio.path import CurveProblem, StepGrid, within_reach
-from mkt.bidding.portfolio.rows import count_below, take
+from mkt.bidding.portfolio.path import CurveProblem, within_reach
 from mkt.bidding.portfolio.steps import Lattice, Supply
 from mkt.bidding.problem import Play, Problem
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, UP, Bids, by_cost
@@ -26,7 +22,6 @@ from mkt.market.support import MONOTONE
 
 SAME_VOLUME = 1e-3  # MW, where the lot is finer
 EVERY = slice(None)
-Samples = tuple[Floats, Floats]  # rising volumes of one curve, and what each adds in each scenario
 
 
 @dataclass(frozen=True)
@@ -84,49 +79,22 @@ class Positioning:
         self, position: Position, offer: int, place: int, later: Callable[[Staircase], Samples] | None = None
     ) -> Position:
         """With the best volumes that one rising curve can get. `later` says what a day-ahead sale adds afterwards."""
-        (members, chance), side, stage = self._members(offer), SELLS[offer, 0], STAGE_OF_OFFER[offer]
-        volumes, opposed = position.volumes.copy(), np.zeros(len(position.volumes), dtype=bool)
+        (members, chance), line = self._members(offer), self._line(position, offer, place)
+        volumes, prices, free = position.volumes.copy(), position.prices.copy(), np.ones(members.shape, dtype=bool)
         if offer != DAY_AHEAD:  # a scenario in which the firm goes the other way stays as it is
-            opposed = volumes[:, UP + DOWN - offer, place] > self.problem.system.volume_tolerance
-        ends, prices, others = self._line(position, offer, place)
-        own = side * prices[..., self.stages.index(stage), place]
-        stairs = Staircase(np.maximum.accumulate(own[:, ::-1], axis=1), ends[:, ::-1])
-        choice = self._choice(offer, place, position, stairs.prices)
-        same, nothing = choice.lattice.same_volume, np.zeros(len(members))
-        in_problems = Staircase(stairs.prices[members], stairs.volumes[members])
-        in_reach = within_reach(in_problems, nothing, choice.supply.total, nothing - np.inf, same)
-        samples = later(stairs) if later else self._room_lost(position, place) if offer == DAY_AHEAD else None
-        choice = replace(choice, staircase=in_reach, probability=chance * ~opposed[members])
-        grid = StepGrid(choice, samples and choice.lattice.lots(samples[0])[None])
+            free = volumes[members, UP + DOWN - offer, place] <= self.problem.system.volume_tolerance
+        choice, nothing = self._choice(offer, place, position, line.price), np.zeros(len(members))
+        stairs, total, same = line.some(members).staircase, choice.supply.total, choice.lattice.same_volume
+        stairs = within_reach(stairs, nothing, total, nothing - np.inf, same)
+        samples = later(line.staircase) if later else self._room_lost(position, place) if offer == DAY_AHEAD else None
+        sale, found = best_sales(
+            line.some(members), replace(choice, staircase=stairs, probability=chance * free), samples
+        )
+        volumes[members[free], offer, place], prices[members[free][:, None], self.stages] = sale[free], found[free]
+        return Position(self.deliverable(volumes), prices)
 
-        def step(sale: Floats) -> Ints:
-            """Of the line, for problem × scenario × anything."""
-            return (
-                count_below(ends[members.ravel(), 1:-1], sale.reshape(members.size, -1)).reshape(sale.shape)
-                if ends.shape[1] > 2
-                else np.zeros(sale.shape, dtype=int)
-            )
-
-        held = np.broadcast_to(grid.volumes[:, None], grid.riser_profit.shape)
-        away = np.where(held >= np.reshape(choice.contract, (*np.shape(choice.contract), 1)), same, -same)
-        riser = grid.riser_profit + take(others[members], step(held + away))
-        before, after = step(grid.tread_sale - same), step(grid.tread_sale + same)
-        high, low = take(own[members], before), take(own[members], after)
-        share = np.divide(grid.prices[:, None] - low, high - low, out=np.ones(low.shape), where=high > low).clip(0, 1)
-        tread = grid.tread_profit + share * take(others[members], before) + (1 - share) * take(others[members], after)
-        for row, added in enumerate(samples[1] if samples else ()):
-            riser[0, row] += np.interp(held[0, row], samples[0], added)  # type: ignore[index]
-            tread[0, row] += np.interp(grid.tread_sale[0, row], samples[0], added)  # type: ignore[index]
-        sale = grid.crossings(np.arange(len(members)), grid.longest(riser, tread)[1])[0].sale
-        reached = step((sale + np.where(sale >= choice.contract, -same, same))[..., None])[..., 0]
-        rows, found = members[~opposed[members]], position.prices.copy()
-        volumes[rows, offer, place] = sale[~opposed[members]]
-        found[rows[:, None], self.stages] = prices[members, reached][~opposed[members]]
-        return Position(self.deliverable(volumes), found)
-
-    def _line(self, position: Position, offer: int, place: int) -> tuple[Floats, Floats, Floats]:
-        """As one curve's volume rises: the ends of the steps, the prices on each by stage and node, and what those pay
-        for the rest of the position."""
+    def _line(self, position: Position, offer: int, place: int) -> SaleLine:
+        """By scenario."""
         sales, count = self.sales(position.volumes), len(position.volumes)
         number = self.stages.index(STAGE_OF_OFFER[offer]) * len(self.nodes) + place
         most = min(self.problem.blocks.sizes[offer] @ self.at_node[:, place], self.auction.reach) * 1.01 + 1
@@ -135,7 +103,8 @@ class Positioning:
         ends, prices = (-line.volumes[:, ::-1], line.prices[:, ::-1]) if offer == DOWN else (line.volumes, line.prices)
         open_ = sales - self.contract[:, self.stages].reshape(count, -1)
         open_[:, number] = 0.0
-        return ends, prices.reshape(count, -1, len(self.stages), len(self.nodes)), np.vecdot(prices, open_[:, None])
+        by_stage = prices.reshape(count, -1, len(self.stages), len(self.nodes))
+        return SaleLine(ends, SELLS[offer] * prices[..., number], by_stage, np.vecdot(prices, open_[:, None]))
 
     def _members(self, offer: int) -> tuple[Ints, Floats]:
         """The scenarios that share a curve, as problem × scenario, and their chances."""

@@ -8,12 +8,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from mkt.arrays import Floats
+from mkt.bidding.ascent.exchanging import SHARES, exchanged, pairs
+from mkt.bidding.ascent.later_profit import LaterProfit
+from mkt.bidding.ascent.positions import Position, Positioning
 from mkt.bidding.network import QUICK, SHAVED, BestSales, Effort
 from mkt.bidding.network.auctions import known_market, price_band
 from mkt.bidding.portfolio.curves import curve_of
-from mkt.bidding.portfolio.exchanging import SHARES, exchanged, pairs
-from mkt.bidding.portfolio.outlook import LaterProfit
-from mkt.bidding.portfolio.positions import Position, Positioning
 from mkt.bidding.problem import Play, Problem
 from mkt.errors import SolverError
 from mkt.market.bids import DAY_AHEAD, DOWN, SELLS, STAGE_OF_OFFER, UP, Bids, Curve
@@ -98,7 +98,10 @@ class Ascent:
     @property
     def bound(self) -> float:
         """No curves expect more in this auction than foresight does."""
-        return float(self.problem.scenarios.probability @ self.foreseen.bound) + self.problem.contract_value
+        try:
+            return float(self.problem.scenarios.probability @ self.foreseen.bound) + self.problem.contract_value
+        except SolverError:
+            return np.inf
 
     def starts(self) -> Iterator[Position]:
         """Each scenario's own best; then a single one's for all; then trading nothing."""

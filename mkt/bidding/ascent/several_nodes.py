@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mkt.bidding.ascent.both_markets import most_in_both
+from mkt.bidding.ascent.later_profit import LaterProfit
+from mkt.bidding.ascent.positions import Position
+from mkt.bidding.ascent.search import Ascent, Budget, Tried
 from mkt.bidding.contribution import after_any_schedule
 from mkt.bidding.network import Effort
 from mkt.bidding.portfolio import one_node
-from mkt.bidding.portfolio.ascent import Ascent, Budget, Tried
-from mkt.bidding.portfolio.both_markets import most_in_both
 from mkt.bidding.portfolio.intraday import Outlooks
-from mkt.bidding.portfolio.outlook import LaterProfit
-from mkt.bidding.portfolio.positions import Position
 from mkt.bidding.problem import Play, Problem
 from mkt.bounds import CURVES_GAP
 from mkt.errors import SolverError
