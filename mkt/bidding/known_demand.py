@@ -116,7 +116,7 @@ class KnownDemand:
         own, owner, best = system.blocks_of(name), system.firms.index(name), self.at_cost(name)
         nodes, contract = np.unique(system.blocks.node[own]), self.forward.volume[:, owner]
         if len(nodes) > 1 or np.delete(contract, nodes, axis=1).any():
-            sold, bound = self._at_several(firm, best)
+            best, sold, bound = self._at_several(firm, best)
         else:
             (node,), lowest = nodes, self._lowest(name)
             sale, price, margin, left = self._on(self._alone(own, node), own, firm, contract[:, node], lowest[:, node])
@@ -129,24 +129,29 @@ class KnownDemand:
             best = self._replayed(best, firm, rows, (sold + shaved * (contract[:, nodes] - sold))[rows])
         return best, np.where(bound > best.profit + self._same, bound, best.profit)
 
-    def _at_several(self, firm: Firm, at_cost: Sale) -> tuple[Floats, Floats]:
-        """Period × node of the firm: its best sales, or NaN if those at cost are. Also the bound."""
+    def _at_several(self, firm: Firm, best: Sale) -> tuple[Sale, Floats, Floats]:
+        """A sale to beat; the best sales by period and node of the firm, or NaN if none beats it; and the bound.
+
+        The best sale without lines is the best of all wherever no line can fill, and elsewhere often near it.
+        """
         (name,), system = firm.names, self.system
         own, owner = system.blocks_of(name), system.firms.index(name)
         contract, paid, at_node = self.forward.volume[:, owner], self.forward.value[:, owner], self._at_nodes(own)
-        sold, bound = np.full((len(contract), at_node.shape[1]), np.nan), at_cost.profit.copy()
+        sold, bound = np.full((len(contract), at_node.shape[1]), np.nan), best.profit.copy()
         if (free := self._never_congested(own)).any():
             pooled, scenarios = system.as_one_node(self.scenarios)
             empty, others = np.zeros((len(scenarios), pooled.matrices.width)), pooled.at_cost.without(own, DAY_AHEAD)
             stairs = Auction(pooled, STAGES[:1], scenarios).staircase(others, empty, 0, 0.0, 0.0)
             sale, _, margin, _ = self._on(stairs, own, firm, contract.sum(axis=1))
-            sold[free], bound[free] = (self.delivered(own, sale) @ at_node)[free], (margin + paid)[free]
+            sold, bound = self.delivered(own, sale) @ at_node, margin + paid
+            rows = np.flatnonzero(bound > best.profit + self._same)
+            best = self._replayed(best, firm, rows, sold[rows])
         if len(rows := np.flatnonzero(~free)):
             auction, bids = self.auction.some(rows), self.bids.some(rows)
             market = known_market(auction, rivals_in(auction, bids, self._empty[rows], own), firm)
-            best = market.best(contract[rows], (bound - paid)[rows], self.effort, price_band(auction, bids, own))
-            sold[rows], bound[rows] = best.volumes @ at_node, best.bound + paid[rows]
-        return sold, bound
+            found = market.best(contract[rows], (best.profit - paid)[rows], self.effort, price_band(auction, bids, own))
+            sold[rows], bound[rows] = found.volumes @ at_node, found.bound + paid[rows]
+        return best, sold, bound
 
     def _at_nodes(self, own: Ints) -> Floats:
         """Block × node of the firm."""

@@ -53,7 +53,7 @@ class HullSearch:
     def __init__(self, hull: Hull, known: float) -> None:
         self.hull, self._solver = hull, Solver(hull.program)
         self._best, self._closed, self._waiting = BestPoint(None, known, np.inf), known, list[_Branch]()
-        solution = self._solver.solve()
+        self._number, solution = np.arange(len(hull.corners)), self._solver.solve()
         self.relaxed = solution.point[len(hull.corners) :]
         self._next = self._cut(_Branch(-np.inf, hull.corners.first, hull.corners.last), solution)
 
@@ -93,8 +93,8 @@ class HullSearch:
 
     def _solved(self, first: Ints, last: Ints) -> Solution | None:
         """With each group between two of its corners; None if no such point clears the market."""
-        program, group = self.hull.program, self.hull.corners.group
-        number, upper = np.arange(len(group)), program.upper.copy()
+        program, group, number = self.hull.program, self.hull.corners.group, self._number
+        upper = program.upper.copy()
         upper[: len(group)][(number < first[group]) | (number > last[group])] = 0.0
         self._solver.set_bounds(program.lower, upper)
         try:

@@ -29,6 +29,7 @@ from mkt.solver.surface import Plane, explore
 from mkt.solver.walk import walk
 
 COLUMNS_AT_ONCE = 2000  # with the rows
+MANY_ROWS = 300  # of an intraday programme: it then pays to make bounds of those that hold one column
 LARGEST_WALKED = 2e7  # rows × columns; a walk keeps a dense tableau for each scenario
 
 
@@ -206,7 +207,8 @@ class Auction:
                 spread(np.bincount(given, minlength=self.matrices.width).astype(float)) > 0, spread(schedule)
             )
         added = self.added_rows(part)
-        program = program.tightened() if self.stage_numbers == [1] and not added else program
+        if self.stage_numbers == [1] and not added and len(program.row_lower) > MANY_ROWS:
+            program = program.tightened()
         solver = Solver(program) if bids.curves else self._load(program)
         objectives = [rule.priority] if first is None else [first, rule.priority]
         with naming_unmet(program, added):
