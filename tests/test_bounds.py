@@ -42,8 +42,11 @@ def test_a_figure_without_a_bound_is_not_proven(upper):
     assert not Bounds(5, upper).proven and str(Bounds(5, upper)) == "at least 5.00"
 
 
-def test_a_screen_beside_a_rivals_store():
+def test_a_screen_beside_a_rivals_store(monkeypatch):
     """An independent model of the linked auction finds that the best offers gain 28.9 in the three hours."""
+    firm = mkt.screen(case_of("screen-exact-with-rival-store"), firms="F", workers=1)["firms"].iloc[0]
+    assert 3 * firm["gain"] == pytest.approx(28.9, abs=0.05) and firm["exact"]
+    monkeypatch.setattr("mkt.studies.screen.stores.FEW_PERIODS", 0)  # as a longer stretch is screened
     result = mkt.screen(case_of("screen-exact-with-rival-store"), firms="F", workers=1)
     firm = result["firms"].iloc[0]
     assert 0 <= 3 * firm["gain"] <= 28.9 <= 3 * firm["gain_bound"]

@@ -277,7 +277,7 @@ def chosen_duals(duals: OptimalDuals, rows: Ints, rule: str, tolerance: float) -
 
 def _part_of_rows(matrix: Sparse, part: Ints) -> Ints:
     """That of the directions in each row; −1 for a row without any."""
-    first = np.append(part[matrix.indices], -1)[matrix.indptr[:-1]]
+    first = np.pad(part[matrix.indices], (0, 1))[matrix.indptr[:-1]]
     return np.where(np.diff(matrix.indptr) > 0, first, -1)
 
 
