@@ -13,7 +13,7 @@ import numpy as np
 from mkt.arrays import Bools, Floats, Ints
 from mkt.bidding.contribution import least_cost
 from mkt.bidding.network import SHAVED, THOROUGH, Effort
-from mkt.bidding.network.auctions import fixed_sales, known_market, price_band, rivals_in
+from mkt.bidding.network.auctions import fixed_sales, known_market, left_by, price_band, rivals_in
 from mkt.bidding.portfolio.path import within_reach
 from mkt.bidding.portfolio.rows import count_below, take
 from mkt.bidding.portfolio.steps import Supply
@@ -167,14 +167,9 @@ class KnownDemand:
         node, free = self.system.blocks.node[own], np.ones(len(self.scenarios), dtype=bool)
         if len(nodes := np.unique(node)) > FEW_NODES or not self._merit:
             return ~free
-        tries = list(product((False, True), repeat=len(nodes)))
+        tries, others = list(product((False, True), repeat=len(nodes))), self.bids.without(own, DAY_AHEAD)
         for chosen in tries[1:-1] if len(nodes) == self.system.nodes else tries:  # such a set has some nodes, not all
-            running, offered = own[np.isin(node, nodes[list(chosen)])], self.bids.without(own, DAY_AHEAD)
-            sold = self.scenarios.forecast[:, running].clip(max=self.auction.reach)
-            demand = self.scenarios.demand - sold @ np.eye(self.system.nodes)[self.system.blocks.node[running]]
-            merit = Auction(self.system, STAGES[:1], replace(self.scenarios, demand=demand)).merit_order(
-                offered, self._empty
-            )
+            merit = left_by(self.auction, own[np.isin(node, nodes[list(chosen)])]).merit_order(others, self._empty)
             assert merit is not None
             free &= np.ptp(merit.prices(), axis=(0, 2)) == 0
         return free

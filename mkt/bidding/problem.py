@@ -35,6 +35,11 @@ class Firm:
         return self.risk is not None and self.risk.matters
 
     @property
+    def held_near_cost(self) -> bool:
+        """Whether it must offer all that it has, within a limit on its mark-up."""
+        return not self.withholding and self.max_markup is not None
+
+    @property
     def names(self) -> tuple[str, ...]:
         return (self.name,) if isinstance(self.name, str) else self.name
 

@@ -65,8 +65,8 @@ class Groups:
 
     @classmethod
     def of(cls, program: Program, priced: Ints) -> "Groups":
-        """The programme's vectors may have a leading axis of cases. The `priced` rows are kept in any event."""
-        program, rows = _without_bounding_rows(_by_case(program), priced)
+        """The programme's vectors have a leading axis of cases. The `priced` rows are kept in any event."""
+        program, rows = _without_bounding_rows(program, priced)
         program = _with_slacks(program)
         matrix = sparse.csc_array(program.matrix)
         matrix.sort_indices()
@@ -87,12 +87,6 @@ class Groups:
         cheaper, dearer = _before(most, group), _before(least[:, ::-1], group[-1] - group[::-1])[:, ::-1]
         low, high = cheaper + (least + dearer), (cheaper + most) + dearer  # so each level ends where the next starts
         return cls(unit[:, first], rows, program.row_lower, group, price, low, high)
-
-
-def _by_case(program: Program) -> Program:
-    matrix, *vectors = vars(program).values()
-    count = max(len(np.atleast_2d(values)) for values in vectors)
-    return Program(matrix, *(np.broadcast_to(values, (count, values.shape[-1])) for values in vectors))
 
 
 def _without_bounding_rows(program: Program, priced: Ints) -> tuple[Program, Ints]:

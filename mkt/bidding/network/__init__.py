@@ -96,7 +96,7 @@ class KnownMarket:
         return BestSales(points[:, :own], points[:, own + self._priced], profit, bound)
 
     def _seed(self, searches: dict[int, HullSearch], contract: Floats) -> None:
-        """With good solutions: the best along one node at a time, from the hull's sales, the best so far, and all."""
+        """With the best along one node at a time, from the hull's sales, the best so far, and a price taker's."""
         if not searches:
             return
         rivals, own = self.rivals, len(self.rivals.own)

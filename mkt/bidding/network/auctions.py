@@ -27,8 +27,9 @@ def rivals_in(auction: Auction, bids: Bids, booked: Floats, own: Ints) -> RivalM
 
 def known_market(auction: Auction, rivals: RivalMarket, firm: Firm) -> KnownMarket:
     """A firm that must offer all that it has, near its cost, cannot leave a plant idle at any price."""
-    if firm.withholding or firm.max_markup is None or auction.stage_numbers != [0]:
+    if not firm.held_near_cost or auction.stage_numbers != [0]:
         return KnownMarket(rivals)
+    assert firm.max_markup is not None
     ceilings = rivals.program.cost[:, rivals.own] + firm.max_markup
     return KnownMarket(rivals, ceilings.clip(max=auction.system.rules.cap))
 
@@ -37,16 +38,17 @@ def price_band(auction: Auction, bids: Bids, own: Ints) -> Floats | None:
     """[lowest, highest] × scenario × node, day-ahead. Without loop flows, no sale by the firm raises any price."""
     if auction.stage_numbers != [0] or not MONOTONE.covers(auction.system):
         return None
-    return np.array([prices_with(auction, bids, own, own, -1.0), prices_with(auction, bids, own, own[:0], 1.0)])
+    ends, others = (left_by(auction, own, -1.0), left_by(auction, own[:0], 1.0)), bids.without(own, DAY_AHEAD)
+    return np.array([market.any_prices(others) for market in ends])
 
 
-def prices_with(auction: Auction, bids: Bids, own: Ints, running: Ints, more: Floats | float) -> Floats:
-    """Scenario × node, if some of a firm's blocks sell all that they have and the rest nothing. The demand is a hair
-    higher where `more` is 1, and lower where it is −1."""
+def left_by(auction: Auction, running: Ints, more: float = 0.0) -> Auction:
+    """For the demand that is left if some blocks sell all that they have. It is a hair higher if `more` is 1, and a
+    hair lower if it is −1."""
     system, scenarios = auction.system, auction.scenarios
     sold = scenarios.forecast[:, running].clip(max=auction.reach) @ np.eye(system.nodes)[system.blocks.node[running]]
     demand = scenarios.demand - sold + more * BEYOND * system.volume_tolerance
-    return Auction(system, auction.stages, replace(scenarios, demand=demand)).any_prices(bids.without(own, DAY_AHEAD))
+    return Auction(system, auction.stages, replace(scenarios, demand=demand))
 
 
 def fixed_sales(node: Ints, own: Ints, sales: Floats, floor: float) -> list[Curve]:

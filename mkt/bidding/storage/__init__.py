@@ -66,7 +66,7 @@ class Planner:
         self.own, self.owned = system.blocks_of(*firm.names), system.stores_of(*firm.names)
         self.operation, self.nodes = settlement.operation(system, self.outcome.schedule), system.blocks.node[self.own]
         # A self-scheduled store would get round a duty to offer everything near cost.
-        self.held = self.owned & (firm.withholding or firm.max_markup is None)
+        self.held = self.owned & (not firm.held_near_cost)
         self.contract, self.paid = np.zeros((len(scenarios), system.nodes)), np.zeros(len(scenarios))
         if system.forward:
             self.contract, self.paid = system.forward.volume[:, self.owner], system.forward.value[:, self.owner]
@@ -94,8 +94,7 @@ class Planner:
     @cached_property
     def together(self) -> LinkedSales | None:
         """The search over all the periods at once, where that is needed and possible."""
-        firm, limited = self.firm, self.firm.max_markup is not None and not self.firm.withholding
-        if self.exact or limited or "day_ahead" not in firm.markets:
+        if self.exact or self.firm.held_near_cost or "day_ahead" not in self.firm.markets:
             return None
         known, effort = self._pays(self.at_cost) - self.paid.sum(), QUICK if self.options.quick else THOROUGH
         return best_sales(LinkedAuction(self.system, self.scenarios), self.own, self.contract, known, effort)

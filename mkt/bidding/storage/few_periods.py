@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mkt.arrays import Floats, Ints
-from mkt.bidding.network import Effort, KnownMarket
+from mkt.bidding.network import QUICK, Effort, KnownMarket
 from mkt.bidding.network.rivals import RivalMarket
 from mkt.market.clearing.linked import LinkedAuction
 from mkt.market.storage import Operation
 
 FEW_PERIODS = 6  # up to so many, the search gets its whole effort
 MOST_COLUMNS = 12_000  # of the linked auction; beyond, even its first bound takes too long
-FEWER_BRANCHES = 30
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def best_sales(auction: LinkedAuction, own: Ints, contract: Floats, known: float
         return None
     program, columns = auction.program(system.at_cost, auction.empty).as_cases(), auction.controlled_by(own)
     rivals = RivalMarket(program, columns, auction.price_rows.ravel(), auction.reach, system.volume_tolerance)
-    effort = effort if count <= FEW_PERIODS else Effort(min(effort.branches, FEWER_BRANCHES))
+    effort = effort if count <= FEW_PERIODS else QUICK
     best = KnownMarket(rivals).best(contract.reshape(1, -1), np.array([known]), effort)
     point = np.zeros(program.matrix.shape[1])
     point[columns] = np.nan_to_num(best.volumes[0]).clip(min=0)

@@ -63,7 +63,8 @@ class RespondingAcross:
         """Of its offers of energy: the price, the MW and the node."""
         price, volume = self._offers
         node = self.believed.system.blocks.node[self.own]
-        return np.column_stack([price, volume, node])[np.lexsort((price, node))][volume[np.lexsort((price, node))] > 0]
+        order = np.lexsort((price, node))
+        return np.column_stack([price, volume, node])[order[volume[order] > 0]]
 
     @property
     def _offers(self) -> tuple[Floats, Floats]:
